@@ -1,0 +1,1 @@
+"""The ``skcsp`` command."""

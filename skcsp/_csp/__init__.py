@@ -1,0 +1,1 @@
+"""The four CSP estimators and the steps they share."""

@@ -1,0 +1,15 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("MPLBACKEND", "agg")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of real recordings. Once it is named, a missing file is a failure."""
+    folder = os.environ.get("SKCSP_DATA")
+    if not folder:
+        pytest.skip("needs real EEG: set SKCSP_DATA to the data folder")
+    return Path(folder).resolve()
