@@ -1,0 +1,284 @@
+"""Scalp maps of a fitted estimator's filters and patterns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._channels import find_channels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from mne import Info
+
+    from .._signal.pairs import BandPairs, ChannelPairs
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "weight": {"cmap": "RdBu_r", "vlim": (-1, 1)},
+    "magnitude": {"cmap": "Reds", "vlim": (0, 1)},
+    # Interpolating angles would invent a sweep through 0 between -179° and 179°.
+    "phase (°)": {
+        "cmap": "twilight_shifted",
+        "vlim": (-180, 180),
+        "image_interp": "nearest",
+    },
+}
+
+
+class _Row(NamedTuple):
+    """One row of the figure: a map for each component of a bank."""
+
+    label: str
+    quantity: str
+    values: np.ndarray
+
+
+class ScalpMapsMixin:
+    """Gives the CSP variants their scalp maps."""
+
+    _banks: list[Any]
+    n_features_in_: int
+
+    def plot_patterns(
+        self,
+        info: Info,
+        *,
+        pairs: ChannelPairs | BandPairs | None = None,
+        axes: Sequence[Axes] | np.ndarray | None = None,
+    ) -> Figure:
+        """Draw how each component projects onto the scalp.
+
+        Components are columns, each scaled to its strongest electrode. Complex
+        ones take two rows: magnitude, and phase relative to that electrode.
+
+        Parameters
+        ----------
+        info : mne.Info
+            The recording's channels, with positions.
+        pairs : ChannelPairs or BandPairs, default=None
+            The fitted transformer that made this estimator's input, if any. It
+            takes the maps back to the real electrodes, or to the two rhythms.
+        axes : array of matplotlib.axes.Axes, default=None
+            One for each map, row by row. None makes a new figure with colour bars.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the maps.
+
+        Examples
+        --------
+        >>> import mne, skcsp
+        >>> info = mne.create_info(["C3", "C4", "Fz", "Pz"], 100, "eeg")
+        >>> info = info.set_montage("easycap-M1")
+        >>> X, y = skcsp.datasets.make_sinusoids(random_state=0)
+        >>> figure = skcsp.CSP(m=1).fit(X, y).plot_patterns(info)
+        """
+        return self._plot_maps("pattern", info, pairs, axes)
+
+    def plot_filters(
+        self,
+        info: Info,
+        *,
+        pairs: ChannelPairs | BandPairs | None = None,
+        axes: Sequence[Axes] | np.ndarray | None = None,
+    ) -> Figure:
+        """Draw the weight that each filter gives to each electrode.
+
+        Filters also cancel noise, so a large weight need not lie over a source:
+        use :meth:`plot_patterns` to see where a component comes from.
+
+        Parameters
+        ----------
+        info : mne.Info
+            The recording's channels, with positions.
+        pairs : ChannelPairs or BandPairs, default=None
+            The fitted transformer that made this estimator's input, if any.
+        axes : array of matplotlib.axes.Axes, default=None
+            One for each map, row by row. None makes a new figure with colour bars.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the maps, laid out as by :meth:`plot_patterns`.
+        """
+        return self._plot_maps("filter", info, pairs, axes)
+
+    def _plot_maps(self, kind: str, info: Info, pairs: Any, axes: Any) -> Figure:
+        check_is_fitted(self)
+        if pairs is not None:
+            _check_pairs(pairs, self.n_features_in_)
+        info = _fitted_channels(info, self if pairs is None else pairs)
+        if hasattr(pairs, "pairs_"):
+            info = _pick(info, np.unique(pairs.pairs_))
+        if unplaced := channels_without_position(info):
+            raise ValueError(
+                f"A scalp map needs positions, and {', '.join(unplaced)} have none. "
+                "Give them with info.set_montage(...)."
+            )
+
+        banks = [bank for bank in self._banks if len(bank.filters)]
+        rows = []
+        for bank in banks:
+            maps = _electrode_maps(bank, kind, self.n_features_in_, pairs)
+            rows += _rows(maps, f"{bank.name} bank" if len(banks) > 1 else "")
+        return _draw(rows, kind, info, axes)
+
+
+def channels_without_position(info: Info) -> list[str]:
+    """Return the names of the channels that cannot be placed on a map."""
+    return [
+        channel["ch_name"]
+        for channel in info["chs"]
+        if not 0 < np.linalg.norm(channel["loc"][:3]) < np.inf
+    ]
+
+
+def _check_pairs(pairs: Any, n_channels: int) -> None:
+    from .._signal.pairs import BandPairs, ChannelPairs
+
+    if not isinstance(pairs, ChannelPairs | BandPairs):
+        raise TypeError(
+            "pairs must be the fitted ChannelPairs or BandPairs that made this "
+            f"estimator's input, not a {type(pairs).__name__}."
+        )
+    check_is_fitted(pairs, "n_features_in_")
+    n_made = len(pairs.pairs_) if hasattr(pairs, "pairs_") else pairs.n_features_in_
+    if n_made != n_channels:
+        raise ValueError(
+            f"pairs makes {n_made} channels, but this estimator was fitted on "
+            f"{n_channels}. Pass the transformer that made its input."
+        )
+
+
+def _pick(info: Info, indices: Sequence[int] | np.ndarray) -> Info:
+    import mne
+
+    return mne.pick_info(info, indices, verbose=False)
+
+
+def _fitted_channels(info: Info, first_step: Any) -> Info:
+    """Reduce ``info`` to the channels that ``first_step`` saw, in its order."""
+    import mne
+
+    if not isinstance(info, mne.Info):
+        raise TypeError(
+            f"info must be an mne.Info, such as trials.info or epochs.info, not a "
+            f"{type(info).__name__}."
+        )
+    names = getattr(first_step, "ch_names_", None)
+    if names is not None:
+        return _pick(info, find_channels(list(names), info.ch_names))
+    if len(info.ch_names) == first_step.n_features_in_:
+        return info
+    good = mne.pick_types(
+        info, meg=True, eeg=True, csd=True, ecog=True, seeg=True, ref_meg=False
+    )
+    if len(good) != first_step.n_features_in_:
+        raise ValueError(
+            f"info has {len(good)} good data channels, but the fit saw "
+            f"{first_step.n_features_in_}. Pass the info of the fitted channels; "
+            "behind ChannelPairs, pass the fitted transformer as pairs=."
+        )
+    return _pick(info, good)
+
+
+def _electrode_maps(
+    bank: Any, kind: str, n_channels: int, pairs: Any
+) -> dict[str, np.ndarray]:
+    """Return a bank's maps, of shape (n_components, n_electrodes), by rhythm."""
+    rows = bank.filters if kind == "filter" else bank.patterns
+    direct, conjugate = rows[:, :n_channels], rows[:, n_channels:]
+    if pairs is None:
+        return {"": direct}
+
+    # With z = a + jb, these are the entries that belong to a and to b.
+    if kind == "filter":
+        conjugate = conjugate if conjugate.size else 0
+        of_real, of_imag = direct + conjugate, 1j * (direct - conjugate)
+    else:
+        conjugate = conjugate if conjugate.size else bank.conjugate_patterns
+        of_real, of_imag = (direct + conjugate) / 2, (direct - conjugate) / 2j
+    if not hasattr(pairs, "pairs_"):
+        return {"first band": of_real, "second band": of_imag}
+
+    # An electrode in several pairs has the sum of their weights, but one pattern.
+    members = pairs.pairs_.T.reshape(-1, 1) == np.unique(pairs.pairs_)
+    share = members if kind == "filter" else members / members.sum(axis=0)
+    return {"": np.hstack([of_real, of_imag]) @ share}
+
+
+def _rows(maps: dict[str, np.ndarray], bank_label: str) -> list[_Row]:
+    # The rhythms of a component share one scale, so that they can be compared.
+    joined = np.hstack(list(maps.values()))
+    strongest = np.take_along_axis(joined, abs(joined).argmax(axis=1)[:, None], 1)
+    is_real = np.allclose((joined / strongest).imag, 0, atol=1e-6)
+    rows = []
+    for rhythm, values in maps.items():
+        label = "\n".join(filter(None, [bank_label, rhythm]))
+        values = values / strongest
+        if is_real:
+            rows.append(_Row(label, "weight", values.real))
+        else:
+            rows.append(_Row(label, "magnitude", abs(values)))
+            rows.append(_Row(label, "phase (°)", np.angle(values, deg=True)))
+    return rows
+
+
+def _draw(rows: list[_Row], kind: str, info: Info, axes: Any) -> Figure:
+    import mne
+
+    grid = _new_grid(rows) if axes is None else _given_grid(rows, axes)
+    for row, row_axes in zip(rows, grid, strict=True):
+        for index, (values, ax) in enumerate(zip(row.values, row_axes, strict=False)):
+            with mne.use_log_level("warning"):
+                image, _ = mne.viz.plot_topomap(
+                    values,
+                    info,
+                    axes=ax,
+                    contours=0,
+                    extrapolate="local",
+                    show=False,
+                    **_STYLES[row.quantity],
+                )
+            if row.quantity != "phase (°)":
+                ax.set_title(f"{kind} {index}", fontsize="medium")
+        row_axes[0].set_ylabel(row.label)
+        if axes is None:
+            ticks = np.linspace(*image.get_clim(), 3)
+            ax.figure.colorbar(
+                image, ax=row_axes, label=row.quantity, ticks=ticks, shrink=0.7
+            )
+    return ax.figure.figure  # the root, should the axes lie in a subfigure
+
+
+def _new_grid(rows: list[_Row]) -> np.ndarray:
+    import matplotlib.pyplot as plt
+
+    n_columns = max(len(row.values) for row in rows)
+    _, grid = plt.subplots(
+        len(rows),
+        n_columns,
+        figsize=(1.7 * n_columns + 1.2, 1.8 * len(rows)),
+        layout="constrained",
+        squeeze=False,
+    )
+    for row, row_axes in zip(rows, grid, strict=True):
+        for unused in row_axes[len(row.values) :]:
+            unused.set_axis_off()
+    return grid
+
+
+def _given_grid(rows: list[_Row], axes: Any) -> list[np.ndarray]:
+    axes = np.ravel(axes)
+    counts = [len(row.values) for row in rows]
+    if len(axes) != sum(counts):
+        raise ValueError(
+            f"There are {sum(counts)} maps, in rows of {counts}, but {len(axes)} "
+            "axes. Give one for each map, or leave axes=None."
+        )
+    return np.split(axes, np.cumsum(counts)[:-1])
