@@ -1,0 +1,144 @@
+"""Work on trials in blocks that fit the cache, on the cores the user allows."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from itertools import pairwise
+from typing import Any, TypeAlias, TypeVar
+
+import joblib
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+# One (n_trials, n_channels, n_times) array, or a list of trials of unequal length.
+TrialData: TypeAlias = np.ndarray | list[np.ndarray]
+Result = TypeVar("Result")
+
+BLOCK_BYTES = 1 << 20
+# Starting a thread costs about as much as a pass over this much data.
+BYTES_PER_THREAD = 1 << 21
+
+
+@cache
+def _blas_libraries() -> list[Any]:
+    # SciPy brings a BLAS of its own, which must be loaded to be found.
+    import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+@cache
+def _usable_cores() -> int:
+    return joblib.cpu_count()
+
+
+class _Cores:
+    """The right to use every core, which one thread of the process holds at a time.
+
+    BLAS thread counts are global. A single holder means a single writer, so they
+    always return to what the user set, and concurrent callers do not oversubscribe.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holder: int | None = None
+        self._n_threads = 1
+        self._user_limits: list[tuple[Any, int]] = []
+
+    @contextmanager
+    def claim(self) -> Iterator[int]:
+        """Hold BLAS to one thread, and yield how many threads the caller may run."""
+        if self._holder == threading.get_ident():
+            yield self._n_threads
+        elif not self._lock.acquire(blocking=False):
+            yield 1
+        else:
+            try:
+                self._take()
+                yield self._n_threads
+            finally:
+                self._give_back()
+                self._lock.release()
+
+    def _take(self) -> None:
+        self._holder = threading.get_ident()
+        self._user_limits = [(blas, blas.num_threads) for blas in _blas_libraries()]
+        # threadpoolctl, environment variables, joblib and Dask all limit BLAS.
+        limits = [_usable_cores(), *(count for _, count in self._user_limits)]
+        if (variable := os.environ.get("OMP_NUM_THREADS", "")).isdigit():
+            limits.append(int(variable))
+        if multiprocessing.current_process().daemon:  # a worker of a process pool
+            limits.append(1)
+        self._n_threads = max(1, min(limits))
+        for blas, _ in self._user_limits:
+            blas.set_num_threads(1)
+
+    def _give_back(self) -> None:
+        for blas, count in self._user_limits:
+            blas.set_num_threads(count)
+        self._user_limits, self._holder = [], None
+
+    def reset_after_fork(self) -> None:
+        """Undo a claim whose thread does not exist in the child."""
+        if self._holder != threading.get_ident():
+            self._give_back()
+            self._lock = threading.Lock()
+
+
+_cores = _Cores()
+claim_cores = _cores.claim
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_cores.reset_after_fork)
+
+
+def take_block(X: TrialData, rows: slice) -> np.ndarray:
+    """Return the trials of one block as a 3-D view."""
+    return X[rows][0][np.newaxis] if isinstance(X, list) else X[rows]
+
+
+def share_blocks(
+    work: Callable[[Sequence[slice]], Result], X: TrialData
+) -> list[Result]:
+    """Give each thread a run of blocks, and return their results in trial order."""
+    trial_bytes = X[0].size * (16 if X[0].dtype.kind == "c" else 8)
+    step = 1 if isinstance(X, list) else max(1, BLOCK_BYTES // trial_bytes)
+    if len(X) <= step:
+        return [work([slice(0, len(X))])]
+    with claim_cores() as allowed:
+        worthwhile = min(len(X), len(X) * trial_bytes // BYTES_PER_THREAD)
+        n_threads = max(1, min(allowed, worthwhile))
+        edges = [len(X) * share // n_threads for share in range(n_threads + 1)]
+        first, *others = (
+            [slice(row, min(row + step, stop)) for row in range(start, stop, step)]
+            for start, stop in pairwise(edges)
+        )
+        if not others:
+            return [work(first)]
+        # Threads end with the call, so none is left over to trouble a fork.
+        with ThreadPoolExecutor(len(others)) as pool:
+            pending = [pool.submit(work, blocks) for blocks in others]
+            return [work(first), *(future.result() for future in pending)]
+
+
+def map_blocks(
+    function: Callable[[np.ndarray, int], np.ndarray], X: TrialData
+) -> TrialData:
+    """Apply ``function(block, index of its first trial)`` and join the results."""
+    if isinstance(X, list):
+        return [function(trial[np.newaxis], row)[0] for row, trial in enumerate(X)]
+    first = function(X[:1], 0)
+    if len(X) == 1:
+        return first
+    joined = np.empty((len(X), *first.shape[1:]), first.dtype)
+    joined[0] = first[0]
+
+    def fill(blocks: Sequence[slice]) -> None:
+        for rows in blocks:
+            joined[1:][rows] = function(X[1:][rows], rows.start + 1)
+
+    share_blocks(fill, X[1:])
+    return joined

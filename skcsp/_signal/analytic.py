@@ -1,0 +1,88 @@
+"""The analytic signal of each trial."""
+
+from typing import ClassVar
+
+import numpy as np
+from scipy import fft
+
+from .._fourier import analytic_signal
+from .._parameters import BAND, NONE, POSITIVE, Constraint, integer
+from .base import TrialTransformer
+
+
+class AnalyticSignal(TrialTransformer):
+    """Turn real trials into their analytic signal, ``x + j Hilbert(x)``.
+
+    The default result is that of :func:`scipy.signal.hilbert`, in double precision.
+    ``Analytic`` is a short name for this class.
+
+    Parameters
+    ----------
+    pad : int, default=0
+        Samples mirrored onto each end before the transform and cut off after it,
+        so that the end of a trial does not leak into its start.
+    band : (float, float), optional
+        Keep only the Fourier bins from ``band[0]`` to ``band[1]`` Hz, inclusive.
+    sfreq : float, optional
+        Sampling rate in Hz. Required with ``band``.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        Number of channels.
+    ch_names_ : list of str or None
+        Their names, if fitted on Epochs.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skcsp import Analytic
+    >>> phase = 2 * np.pi * 10 * np.arange(100) / 100
+    >>> Z = Analytic().fit_transform(np.cos(phase).reshape(1, 1, 100))
+    >>> np.allclose(Z, np.exp(1j * phase))
+    True
+    """
+
+    _constraints: ClassVar[dict[str, Constraint]] = {
+        "pad": integer(0),
+        "band": NONE | BAND,
+        "sfreq": NONE | POSITIVE,
+    }
+
+    def __init__(
+        self,
+        *,
+        pad: int = 0,
+        band: tuple[float, float] | None = None,
+        sfreq: float | None = None,
+    ) -> None:
+        self.pad = pad
+        self.band = band
+        self.sfreq = sfreq
+
+    def _prepare(self) -> None:
+        if self.band is not None and self.sfreq is None:
+            raise ValueError("band is in Hz, so it needs sfreq, the sampling rate.")
+
+    def _apply(self, block: np.ndarray) -> np.ndarray:
+        n_times = block.shape[-1]
+        if self.pad:
+            block = np.pad(block, [(0, 0), (0, 0), (self.pad, self.pad)], "reflect")
+        if self.band is not None and self.sfreq is not None:
+            block = _keep_band(block, self.band, self.sfreq)
+        return analytic_signal(block)[..., self.pad : self.pad + n_times]
+
+
+def _keep_band(x: np.ndarray, band: tuple[float, float], sfreq: float) -> np.ndarray:
+    n_times = x.shape[-1]
+    frequencies = np.arange(n_times // 2 + 1) * sfreq / n_times
+    inside = (frequencies >= band[0]) & (frequencies <= band[1])
+    if not inside.any():
+        raise ValueError(
+            f"band={band!r} holds no Fourier bin: they are {sfreq / n_times:g} Hz "
+            f"apart and end at {frequencies[-1]:g} Hz. Widen the band."
+        )
+    return fft.irfft(fft.rfft(x) * inside, n_times)
+
+
+Analytic = AnalyticSignal
