@@ -1,0 +1,170 @@
+"""From a continuous recording to trials."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import mne
+import numpy as np
+
+from .cues import (
+    Classes,
+    Cues,
+    check_classes,
+    class_names,
+    find_breaks,
+    find_cues,
+    select_cues,
+)
+from .electrodes import standardise_channels
+from .errors import naming, warn_about
+from .filtering import Band, design_filter, filter_and_cut
+from .picks import Picks, select_channels
+from .stored import Recording
+from .trials import Trials
+from .window import Window
+
+_BLOCK_VALUES = 2**22  # 32 MB of continuous signal at a time
+
+
+def extract_trials(
+    raw: mne.io.BaseRaw,
+    picks: Picks = None,
+    tmin: float = 0,
+    tmax: float = 4,
+    band: Band = (8, 30),
+    classes: Classes = None,
+    *,
+    resample: float | None = None,
+    return_X_y: bool = False,
+) -> Any:
+    """Filter a continuous recording and cut a trial at each cue.
+
+    The filter stops at run boundaries, ``BAD_`` annotations and NaN. A trial that
+    meets one of these, or an end of the recording, is dropped with a warning.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording, which is left unchanged. Its cues are its annotations or, if
+        it has none, the codes on its stimulus channel.
+    picks : list of str, list of int, "motor" or None, default=None
+        The channels, in the order wanted; case and padding do not matter. None takes
+        every good EEG channel. "motor" takes FC3, FC4, Cz, C3, C4, C5, C6, T7, T8,
+        CCP3 and CCP4, with CP3 and CP4 on caps that lack the last two.
+    tmin, tmax : float, default=0 and 4
+        Seconds from the cue to the start and to the exclusive end of a trial.
+    band : (float, float) or None, default=(8, 30)
+        Edges in Hz of a Butterworth band-pass of order 6, run forward and backward
+        over the continuous signal. None filters nothing.
+    classes : list of str or None, default=None
+        The classes to keep. None keeps all but rest.
+    resample : float or None, default=None
+        The sampling rate of the trials in Hz. None keeps the recording's.
+    return_X_y : bool, default=False
+        Return ``(trials.X, trials.y)`` in place of the trials.
+
+    Returns
+    -------
+    Trials or tuple of ndarray
+        The trials in order of time. ``X`` has shape (n_trials, n_channels, n_times)
+        and ``y`` has shape (n_trials,).
+
+    Examples
+    --------
+    >>> import mne, numpy as np, skcsp
+    >>> info = mne.create_info(["C3", "Cz", "C4"], 100, "eeg")
+    >>> raw = mne.io.RawArray(np.zeros((3, 2000)), info, verbose=False)
+    >>> raw = raw.set_annotations(mne.Annotations([2, 10], 4, ["left", "right"]))
+    >>> skcsp.extract_trials(raw, picks=["C3", "C4"], tmin=0.5, tmax=2.5)
+    <Trials: 1 left, 1 right; 2 channels, 200 samples at 100 Hz>
+    """
+    if not isinstance(raw, mne.io.BaseRaw):
+        raise TypeError(
+            f"raw must be an mne.io.Raw, got {type(raw).__name__}. "
+            "For a file, use load_trials."
+        )
+    source = str(raw.filenames[0] or "Raw")
+    wanted = class_names(classes)
+    with naming(source):
+        cues = find_cues(raw)
+        selected = select_cues(cues, wanted)
+        check_classes(wanted, cues.name)
+        window = Window(tmin, tmax, raw.info["sfreq"], resample)
+        trials = cut_trials(raw, selected, picks, window, band, source)
+    return (trials.X, trials.y) if return_X_y else trials
+
+
+def cut_trials(
+    raw: Recording, cues: Cues, picks: Picks, window: Window, band: Band, source: str
+) -> Trials:
+    """Cut a trial at each of ``cues``; warnings start with ``source``."""
+    info = raw.info.copy()
+    standardise_channels(info)
+    channels = select_channels(info, picks, source)
+    sos = design_filter(band, info["sfreq"], window)
+    inside = window.fits(cues.sample, raw.n_times)
+    cues = _drop(cues, inside, "too near the start or end of the recording", source)
+
+    breaks = find_breaks(raw)
+    X = np.empty((len(cues.sample), len(channels), window.n_times))
+    for row, signal in enumerate(_signals(raw, channels)):
+        if not np.isfinite(signal).any():
+            raise ValueError(
+                f"Channel {info['ch_names'][channels[row]]} holds only NaN or "
+                "infinity. Leave it out with picks."
+            )
+        X[:, row] = filter_and_cut(signal, cues.sample, window, breaks, sos)
+    whole = ~np.isnan(X[:, :, 0]).any(axis=1)
+    cues = _drop(cues, whole, "overlapping a run boundary, a bad span or NaN", source)
+    _warn_of_overruns(cues, window, source)
+    return Trials(
+        X=X if whole.all() else X[whole],
+        y=cues.name,
+        info=_describe(mne.pick_info(info, channels, verbose="error"), window, band),
+        run=cues.run,
+        rejected=cues.rejected,
+        duration=cues.duration,
+        tmin=window.tmin,
+    )
+
+
+def _signals(raw: Recording, channels: list[int]) -> Iterator[np.ndarray]:
+    """Yield each channel's signal, without ever holding a copy of them all."""
+    step = max(1, _BLOCK_VALUES // raw.n_times)
+    for start in range(0, len(channels), step):
+        with mne.use_log_level("error"):
+            block = raw.get_data(channels[start : start + step])
+        yield from block
+
+
+def _drop(cues: Cues, keep: np.ndarray, reason: str, source: str) -> Cues:
+    if not keep.any():
+        raise ValueError(
+            f"No trial is left: all {len(keep)} are {reason}. Check tmin and tmax."
+        )
+    if not keep.all():
+        n_dropped = np.count_nonzero(~keep)
+        warn_about(source, f"Dropped {n_dropped} of {len(keep)} trials, {reason}.")
+    return cues.where(keep)
+
+
+def _warn_of_overruns(cues: Cues, window: Window, source: str) -> None:
+    overruns = cues.duration < window.tmax - 0.5 / window.sfreq
+    if overruns.any():
+        warn_about(
+            source,
+            f"{overruns.sum()} of {len(overruns)} trials run past the end of their "
+            f"task period; the shortest lasts {cues.duration[overruns].min():g} s. "
+            f"Lower tmax, or keep trials[trials.duration >= {window.tmax:g}].",
+        )
+
+
+def _describe(info: mne.Info, window: Window, band: Band) -> mne.Info:
+    """Record the new rate and band, which MNE lets only its own methods set."""
+    info["bads"] = []  # one that is still here was asked for by name
+    silence = np.zeros((info["nchan"], int(info["sfreq"]) + 1))
+    with mne.use_log_level("error"):
+        stand_in = mne.io.RawArray(silence, info)
+        if band is not None:
+            stand_in.filter(*band, picks="all", method="iir")
+        return stand_in.resample(window.sfreq).info

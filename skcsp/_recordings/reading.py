@@ -1,0 +1,112 @@
+"""Recognise a file's format and hand it to the right reader."""
+
+from os import PathLike
+from pathlib import Path
+
+import mne
+
+from .bnci import read_bnci
+from .electrodes import standardise_channels
+from .errors import check_not_archive, check_not_empty, naming
+from .gdf import read_gdf
+from .labels import GRAZ_LABELS, SET1_LABELS, refuse_labels
+from .matfiles import is_matfile, read_variables
+from .mne_formats import read_with_mne
+from .physionet import name_physionet_classes
+from .set1 import read_set1
+from .set1_text import is_set1_text, read_text_variables
+from .stored import Recording, StoredRecording
+
+FileName = str | PathLike[str]
+
+_LABELS_AS_RECORDING = (
+    "This is a label file and holds no EEG. Give it as labels, beside its recording."
+)
+
+
+def read_recording(path: FileName, labels: FileName | None = None) -> mne.io.BaseRaw:
+    """Read a continuous recording, with its cues named by class.
+
+    Parameters
+    ----------
+    path : path
+        A recording of BCI Competition IV set 1 (.mat, or one of the three text
+        files), of set 2a or 2b (.gdf, or the BNCI Horizon .mat), of PhysioNet's
+        motor imagery set (.edf), or any other file that ``mne.io.read_raw`` reads.
+    labels : path or None, default=None
+        The true-label file of an evaluation recording of the competition. Without
+        it the recording opens, but its cues are missing or named "unlabelled".
+
+    Returns
+    -------
+    mne.io.Raw
+        The loaded signals in volts, with standard channel names and, where known,
+        scalp positions. Each cue is an annotation named after its class.
+
+    Raises
+    ------
+    ValueError
+        If a file is damaged, too large or no recording, or the labels do not fit.
+    OSError
+        If a file cannot be opened.
+
+    Examples
+    --------
+    >>> import skcsp
+    >>> raw = skcsp.read_recording("S001R04.edf")  # doctest: +SKIP
+    >>> raw.annotations.count()  # doctest: +SKIP
+    {'left': 8, 'rest': 15, 'right': 7}
+    """
+    recording = open_recording(Path(path), labels)
+    if not isinstance(recording, StoredRecording):
+        return recording
+    with mne.use_log_level("error"):
+        raw = recording.to_raw()
+    raw.filenames = [Path(path)]  # lets extract_trials name the file in its errors
+    return raw
+
+
+def open_recording(path: Path, labels: FileName | None) -> Recording:
+    """Read a recording into the most compact form that epoching accepts."""
+    label_path = None if labels is None else Path(labels)
+    check_not_empty(path)
+    if label_path is not None:
+        check_not_empty(label_path)
+    with naming(path), mne.use_log_level("error"):
+        check_not_archive(path)
+        recording = _read(path, label_path)
+        standardise_channels(recording.info)
+    return recording
+
+
+def _read(path: Path, labels: Path | None) -> Recording:
+    if is_matfile(path):
+        return _read_matfile(path, labels)
+    if is_set1_text(path):
+        return read_set1(read_text_variables(path), labels)
+    if path.suffix.lower() == ".gdf":
+        return read_gdf(path, labels)
+    if path.stem.endswith(SET1_LABELS):
+        raise ValueError(_LABELS_AS_RECORDING)
+    refuse_labels(labels)
+    raw = read_with_mne(path)
+    name_physionet_classes(raw, path)
+    return raw
+
+
+def _read_matfile(path: Path, labels: Path | None) -> Recording:
+    variables = read_variables(path)
+    if "cnt" in variables:
+        return read_set1(variables, labels)
+    if "data" in variables:
+        data = variables["data"]
+        if not (isinstance(data, dict) and "label" in data):
+            return read_bnci(data, labels)
+        refuse_labels(labels)
+        return read_with_mne(path, info=None)  # FieldTrip
+    if variables.keys() & {SET1_LABELS, GRAZ_LABELS}:
+        raise ValueError(_LABELS_AS_RECORDING)
+    raise ValueError(
+        f"The file holds {', '.join(variables) or 'no variable'}, but a recording has "
+        "cnt and nfo (Competition IV set 1) or data (BNCI Horizon, FieldTrip)."
+    )

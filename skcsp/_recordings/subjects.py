@@ -1,0 +1,19 @@
+"""What the name of a public recording says about it."""
+
+import re
+from os import PathLike
+from pathlib import Path
+
+PHYSIONET_NAME = re.compile(r"(?P<subject>S\d{3})R(?P<run>\d\d)(?!\d)", re.IGNORECASE)
+GRAZ_NAME = re.compile(r"^(?P<subject>[AB]\d\d)(\d\d)?[TE](?![a-z])", re.IGNORECASE)
+_SET1_NAME = re.compile(r"(?<![a-z])ds1[a-g](?![a-z])", re.IGNORECASE)
+
+
+def subject_of(path: str | PathLike[str]) -> str:
+    """Return the subject that a file's name gives, or else the name's stem."""
+    stem = Path(path).stem
+    if match := PHYSIONET_NAME.search(stem) or GRAZ_NAME.search(stem):
+        return match["subject"].upper()
+    if match := _SET1_NAME.search(stem):
+        return match[0].lower()
+    return stem

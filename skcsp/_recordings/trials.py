@@ -1,0 +1,82 @@
+"""Trials with their classes, runs and channels."""
+
+from dataclasses import dataclass, replace
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+PER_TRIAL = ("X", "y", "run", "rejected", "duration")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trials:
+    """Trials cut from one or more recordings.
+
+    :func:`load_trials` and :func:`extract_trials` return this. Index it with a mask,
+    indices or a slice to keep some trials, as in ``trials[~trials.rejected]``.
+
+    Attributes
+    ----------
+    X : ndarray of shape (n_trials, n_channels, n_times)
+        The signals, in volts.
+    y : ndarray of str, shape (n_trials,)
+        The name of each trial's class.
+    info : mne.Info
+        Channel names, sampling rate and, where known, scalp positions.
+    run : ndarray of int, shape (n_trials,)
+        The run of each trial, counted from 0 and on through joined files.
+    rejected : ndarray of bool, shape (n_trials,)
+        Whether the recording flags the trial as holding an artefact.
+    duration : ndarray of shape (n_trials,)
+        Seconds from the cue to the end of the task; NaN where unknown.
+    tmin : float
+        Seconds from the cue to the first sample.
+    """
+
+    X: np.ndarray
+    y: np.ndarray
+    info: mne.Info
+    run: np.ndarray
+    rejected: np.ndarray
+    duration: np.ndarray
+    tmin: float
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, selection: ArrayLike | slice) -> "Trials":
+        index = np.atleast_1d(np.arange(len(self))[selection])  # type: ignore[index]
+        return replace(self, **{name: getattr(self, name)[index] for name in PER_TRIAL})
+
+    def __repr__(self) -> str:
+        names, counts = np.unique(self.y, return_counts=True)
+        classes = ", ".join(map("{} {}".format, counts, names)) or "none"
+        _, n_channels, n_times = self.X.shape
+        return (
+            f"<Trials: {classes}; {n_channels} channels, "
+            f"{n_times} samples at {self.info['sfreq']:g} Hz>"
+        )
+
+    def to_epochs(self) -> mne.EpochsArray:
+        """Copy the trials into MNE's container.
+
+        Returns
+        -------
+        mne.EpochsArray
+            Every trial, rejected or not. ``event_id`` numbers the classes from 1 in
+            alphabetical order. Event times only keep the trials' order.
+        """
+        if not len(self):
+            raise ValueError("There are no trials to convert.")
+        names, codes = np.unique(self.y, return_inverse=True)
+        starts = np.arange(len(self)) * self.X.shape[2]
+        return mne.EpochsArray(
+            self.X.copy(),
+            self.info,
+            events=np.column_stack([starts, np.zeros_like(starts), codes + 1]),
+            tmin=self.tmin,
+            event_id={name: code for code, name in enumerate(names.tolist(), 1)},
+            proj=False,
+            verbose="error",
+        )
