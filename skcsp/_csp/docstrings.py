@@ -1,0 +1,78 @@
+"""The parts of the variants' docstrings that they have in common."""
+
+import re
+from inspect import cleandoc
+from typing import TypeVar
+
+Class = TypeVar("Class", bound=type)
+
+_SECTIONS = {
+    "parameters": """\
+m : int, default=2
+    Filters kept from each end of the spectrum.
+reg : float, "ledoit_wolf" or "oas", optional
+    Shrinkage of each class's moments towards white noise, within the signal
+    subspace: an amount from 0 to 1, or the rule that chooses it.
+rank : int, optional
+    Number of principal directions to work in. By default, all that hold signal.
+norm_trace : bool, default=True
+    Divide each trial's moments by the trace of its covariance, in fit and in
+    transform, so that strong trials do not dominate.
+relative : bool, default=True
+    Divide each variance by the sum over its bank of filters.
+log : bool, default=True
+    Take the natural logarithm of each feature.
+transform_into : {"average_power", "csp_space", "covariances"}, default="average_power"
+    Return features, the filtered time courses, or their covariance matrices.
+component_order : {"ends", "alternate", "mutual_info"}, default="ends"
+    The m largest eigenvalues and then the m smallest, descending; the same, taken
+    from each end in turn; or the 2m farthest from one half, wherever they lie.
+metric : str, default="euclid"
+    How a class's covariances are averaged: "euclid", or pyriemann's "riemann",
+    "logeuclid", "logdet", "harmonic", "kullback_sym", "wasserstein" or "ale".
+multiclass : {"ovr", "ajd"}, default="ovr"
+    With more than two classes: 2m filters for each class against the rest, or the
+    2m most informative of a joint diagonalisation (not for SUTCCSP).
+input : {"trials", "covariances", "augmented"}, default="trials"
+    What X holds: time series; covariances of shape (n, N, N), for CSP and ACSP; or
+    the (n, 2N, 2N) output of AugmentedCovariances, for the complex variants.""",
+    "complex_parameters": """\
+features : {"auto", "power", "parts"}, default="auto"
+    One variance per filter, or those of its real and imaginary parts. "auto" is
+    "parts" for ACSP and SUTCCSP on noncircular training data, else "power".
+tol : float, default=0.05
+    A direction counts as circular unless some class's whitened pseudo-covariance
+    exceeds this along it. ACCSP treats all directions alike and ignores it.""",
+    "attributes": """\
+classes_ : ndarray of shape (n_classes,)
+    The labels, sorted.
+rank_ : int
+    Size of the subspace in which the filters were found.
+filters_ : ndarray of shape (n_filters, n_channels)
+    One filter per row; ``filters_ @ Z`` is the output for a trial Z.
+patterns_ : ndarray of shape (n_filters, n_channels)
+    How each output shows at the sensors.
+eigenvalues_ : ndarray of shape (n_filters,)
+    The share of each output's variance that falls to the first class; with more
+    classes, to the filter's own class ("ovr") or to the strongest ("ajd").
+spectrum_ : ndarray of shape (n_problems, rank)
+    All eigenvalues, descending: one row, or one per class with "ovr".
+shrinkage_ : ndarray of shape (n_classes,)
+    The amount of shrinkage applied to each class.
+n_features_in_ : int
+    Number of channels.
+ch_names_ : list of str or None
+    Their names, if fitted on Epochs.""",
+}
+
+
+def with_shared_docs(cls: Class) -> Class:
+    """Replace each ``{section}`` line in a class docstring."""
+    if cls.__doc__:
+        cls.__doc__ = re.sub(
+            r"^\{(\w+)\}$",
+            lambda match: _SECTIONS[match[1]],
+            cleandoc(cls.__doc__),
+            flags=re.MULTILINE,
+        )
+    return cls

@@ -1,0 +1,157 @@
+"""Second moments of trials, in one pass.
+
+A complex trial Z is handled as the real rows ``[Re Z; Im Z]``. Their Gram matrix
+holds both the covariance and the pseudo-covariance.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from ._blocks import TrialData, share_blocks, take_block
+from ._faults import require_power
+from ._fourier import hilbert_transform
+
+# Subtracting the mean from the Gram matrix, not from the samples, saves a pass but
+# cancels digits. It is used while power is at most this many times the variance.
+_HARMLESS_OFFSET = 16
+
+
+@dataclass
+class Moments:
+    """Weighted sums over groups of trials; a group may be a single trial."""
+
+    gram: np.ndarray  # (n_groups, n_rows, n_rows)
+    rounding: np.ndarray  # (n_groups, n_rows), a bound on variance due to the dtype
+    fourth: np.ndarray  # (n_groups,), mean of |x|⁴ over time; 0 if not asked for
+    n_samples: np.ndarray  # (n_groups,)
+    weight: np.ndarray  # (n_groups,)
+
+    def __len__(self) -> int:
+        return len(self.gram)
+
+    def __getitem__(self, groups: slice | np.ndarray) -> "Moments":
+        return Moments(*(field[groups] for field in vars(self).values()))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(*map(add, vars(self).values(), vars(other).values()))
+
+    def pool(self, membership: np.ndarray) -> "Moments":
+        """Sum into new groups, by weights of shape (n_new_groups, n_groups)."""
+        return Moments(
+            *(
+                (membership @ field.reshape(len(field), -1)).reshape(
+                    len(membership), *field.shape[1:]
+                )
+                for field in vars(self).values()
+            )
+        )
+
+    def normalise(self, trace: np.ndarray) -> None:
+        """Divide each trial's moments by its trace, in place."""
+        self.gram *= (1 / trace)[:, np.newaxis, np.newaxis]
+        self.rounding /= trace[:, np.newaxis]
+        self.fourth = self.fourth / trace / trace
+
+
+# Takes a block and the index of its first trial.
+Measure = Callable[[np.ndarray, int], Moments]
+
+
+def real_rows(block: np.ndarray, as_complex: bool) -> np.ndarray:
+    """Return contiguous doubles: the block, or ``[Re; Im]`` of its complex form."""
+    if not as_complex:
+        return np.ascontiguousarray(block, dtype=np.float64)
+    n_trials, n_channels, n_times = block.shape
+    rows = np.empty((n_trials, 2 * n_channels, n_times))
+    real, imag = rows[:, :n_channels], rows[:, n_channels:]
+    real[:] = block.real
+    # Without its first sample a constant channel transforms to exactly zero.
+    is_complex = block.dtype.kind == "c"
+    imag[:] = block.imag if is_complex else hilbert_transform(real - real[..., :1])
+    return rows
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def measure_trials(
+    block: np.ndarray,
+    first: int,
+    *,
+    as_complex: bool,
+    norm_trace: bool,
+    with_fourth: bool = False,
+) -> Moments:
+    """Return the moments of each trial in a block, about the trial's own mean."""
+    rows = real_rows(block, as_complex)
+    n_trials, n_rows, n_times = rows.shape
+    mean = (rows.reshape(-1, n_times) @ np.full(n_times, 1 / n_times)).reshape(
+        n_trials, n_rows
+    )
+    gram = rows @ rows.swapaxes(1, 2)
+    gram *= 1 / n_times
+    power = gram.diagonal(0, 1, 2).copy()
+    fourth = np.zeros(n_trials)
+    if with_fourth or (power > _HARMLESS_OFFSET * (power - mean**2)).any():
+        rows = rows - rows[..., :1]  # makes a constant channel exactly zero
+        rows -= rows.mean(axis=2, keepdims=True)
+        gram = rows @ rows.swapaxes(1, 2) / n_times
+        fourth = (np.einsum("nct,nct->nt", rows, rows) ** 2).mean(axis=1)
+    else:
+        gram -= mean[:, :, np.newaxis] * mean[:, np.newaxis]
+    trace = gram.trace(0, 1, 2)
+    require_power(trace, block, first)
+
+    if block.dtype.kind in "fc":
+        rounding = power * max(float(np.finfo(block.dtype).eps), 2e-16) ** 2
+    else:
+        rounding = np.full_like(power, 0.5)  # truncation to whole numbers gives 1/3
+    if as_complex and block.dtype.kind != "c":
+        rounding[:, n_rows // 2 :] = rounding[:, : n_rows // 2]
+    moments = Moments(
+        gram, rounding, fourth, np.full(n_trials, float(n_times)), np.ones(n_trials)
+    )
+    if norm_trace:
+        moments.normalise(trace)
+    return moments
+
+
+def trial_moments(X: TrialData, measure: Measure) -> Moments:
+    """Return the moments of every trial."""
+
+    def work(blocks: Sequence[slice]) -> list[Moments]:
+        return [measure(take_block(X, rows), rows.start) for rows in blocks]
+
+    parts = [vars(part).values() for share in share_blocks(work, X) for part in share]
+    return Moments(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def pooled_moments(X: TrialData, measure: Measure, membership: np.ndarray) -> Moments:
+    """Return sums over groups of trials, holding one block per thread in memory."""
+
+    def work(blocks: Sequence[slice]) -> Moments:
+        return reduce(
+            add,
+            (
+                measure(take_block(X, rows), rows.start).pool(membership[:, rows])
+                for rows in blocks
+            ),
+        )
+
+    return reduce(add, share_blocks(work, X))
+
+
+def complex_moments(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the covariance and pseudo-covariance held in Gram matrices."""
+    n = gram.shape[-1] // 2
+    rr, ri = gram[..., :n, :n], gram[..., :n, n:]
+    ir, ii = gram[..., n:, :n], gram[..., n:, n:]
+    return rr + ii + 1j * (ir - ri), rr - ii + 1j * (ir + ri)
+
+
+def real_gram(covariance: np.ndarray, pseudo: np.ndarray | float) -> np.ndarray:
+    """Invert :func:`complex_moments`."""
+    total, difference = (covariance + pseudo) / 2, (covariance - pseudo) / 2
+    return np.block([[total.real, -difference.imag], [total.imag, difference.real]])

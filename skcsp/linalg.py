@@ -1,0 +1,135 @@
+"""The factorisations behind the complex CSP methods."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._subspace import inverse_root, signal_subspace
+
+__all__ = ["strong_uncorrelating_transform", "takagi", "whiten"]
+
+
+def whiten(covariance: ArrayLike) -> np.ndarray:
+    """Compute a whitening matrix G, with ``G @ covariance @ G.conj().T = I``.
+
+    Directions without variance are left out. G is one of many whitening
+    matrices, which differ by a unitary factor on the left.
+
+    Parameters
+    ----------
+    covariance : array-like of shape (n, n)
+        Hermitian and positive semi-definite; real or complex.
+
+    Returns
+    -------
+    G : ndarray of shape (rank, n)
+        The whitening matrix.
+
+    Examples
+    --------
+    >>> from skcsp.linalg import whiten
+    >>> whiten([[4.0, 0.0], [0.0, 0.0]])
+    array([[0.5, 0. ]])
+    """
+    matrix, precision = _square(covariance, "covariance", hermitian=True)
+    values = np.linalg.eigvalsh(matrix)
+    if values[0] < -np.sqrt(precision) * values[-1]:
+        raise ValueError(
+            f"covariance must be positive semi-definite; it has the eigenvalue "
+            f"{values[0]:g}."
+        )
+    reduce = signal_subspace(matrix, 4 * precision * matrix.diagonal().real).reduce
+    return inverse_root(reduce @ matrix @ reduce.conj().T) @ reduce
+
+
+def takagi(matrix: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Factorise a complex symmetric matrix as ``Y @ diag(values) @ Y.T``.
+
+    Repeated and zero singular values are allowed.
+
+    Parameters
+    ----------
+    matrix : array-like of shape (n, n)
+        Equal to its plain transpose.
+
+    Returns
+    -------
+    values : ndarray of shape (n,)
+        The singular values, descending.
+    Y : ndarray of shape (n, n)
+        Unitary; its columns are the Takagi vectors.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skcsp.linalg import takagi
+    >>> values, Y = takagi([[0, 2j], [2j, 0]])
+    >>> values
+    array([2., 2.])
+    >>> np.allclose(Y * values @ Y.T, [[0, 2j], [2j, 0]])
+    True
+    """
+    symmetric, _ = _square(matrix, "matrix", hermitian=False)
+    n, real, imag = len(symmetric), symmetric.real, symmetric.imag
+    # S y* = s y is a real symmetric eigenproblem in [Re y; Im y], with eigenvalues ±s.
+    values, vectors = np.linalg.eigh(np.block([[real, imag], [imag, -real]]))
+    values, vectors = values[::-1][:n], vectors[:, ::-1][:, :n]
+    # Near s = 0 the halves mix, and both y and jy may be drawn. QR replaces those,
+    # and leaves the other columns as they are up to a sign.
+    unitary, _ = np.linalg.qr(vectors[:n] + 1j * vectors[n:])
+    return np.maximum(values, 0), unitary
+
+
+def strong_uncorrelating_transform(
+    covariance: ArrayLike, pseudo_covariance: ArrayLike
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whiten a covariance C and diagonalise a pseudo-covariance P at once.
+
+    Parameters
+    ----------
+    covariance : array-like of shape (n, n)
+        Hermitian and positive semi-definite.
+    pseudo_covariance : array-like of shape (n, n)
+        Complex symmetric.
+
+    Returns
+    -------
+    circularity : ndarray of shape (rank,)
+        The circularity coefficients, descending. They are at most 1 if C and P
+        are moments of one signal.
+    Q : ndarray of shape (rank, n)
+        ``Q @ C @ Q.conj().T = I`` and ``Q @ P @ Q.T = diag(circularity)``.
+
+    Examples
+    --------
+    >>> from skcsp.linalg import strong_uncorrelating_transform
+    >>> strong_uncorrelating_transform([[4, 0], [0, 1]], [[1j, 0], [0, 0.5]])[0]
+    array([0.5 , 0.25])
+    """
+    G = whiten(covariance)
+    pseudo, _ = _square(pseudo_covariance, "pseudo_covariance", hermitian=False)
+    if len(pseudo) != G.shape[1]:
+        raise ValueError(
+            f"pseudo_covariance has shape {pseudo.shape}; expected that of "
+            f"covariance, {np.shape(covariance)}."
+        )
+    whitened = G @ pseudo @ G.T
+    circularity, Y = takagi((whitened + whitened.T) / 2)
+    return circularity, Y.conj().T @ G
+
+
+def _square(given: ArrayLike, name: str, hermitian: bool) -> tuple[np.ndarray, float]:
+    """Return a checked matrix in double precision, and the precision it came in."""
+    matrix = np.asarray(given)
+    precision = float(
+        np.finfo(matrix.dtype if matrix.dtype.kind in "fc" else float).eps
+    )
+    matrix = matrix.astype(complex if matrix.dtype.kind == "c" else float)
+    if matrix.ndim != 2 or not matrix.size or len(matrix) != matrix.shape[1]:
+        raise ValueError(f"{name} must be a square matrix; got shape {matrix.shape}.")
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"{name} contains NaN or infinity.")
+    mirror = matrix.conj().T if hermitian else matrix.T
+    if np.abs(matrix - mirror).max() > np.sqrt(precision) * np.abs(matrix).max():
+        kind = "Hermitian" if hermitian else "symmetric (equal to its plain transpose)"
+        raise ValueError(f"{name} must be {kind}.")
+    return (matrix + mirror) / 2, precision
