@@ -1,0 +1,8 @@
+"""Run the command as ``python -m skcsp``."""
+
+import sys
+
+from ._command.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,60 @@
+"""One subject from files to results: the job that a worker runs."""
+
+import warnings
+from argparse import Namespace
+from dataclasses import dataclass, field
+
+from .._evaluation.compare import compare
+from .._evaluation.comparison import Comparison
+from .dataset import load_dataset, make_pairing
+from .files import Subject
+from .messages import EXPECTED_ERRORS, describe
+from .pictures import Picture, draw_subject
+
+
+@dataclass
+class Outcome:
+    """What became of a subject: a comparison, or the error that prevented it."""
+
+    name: str
+    summary: str = ""
+    comparison: Comparison | None = None
+    error: str = ""
+    warnings: list[str] = field(default_factory=list)
+    pictures: list[Picture] = field(default_factory=list)
+
+
+def run_subject(subject: Subject, options: Namespace, *, alone: bool) -> Outcome:
+    """Score a subject. One that is ``alone`` gets the jobs and the progress bar."""
+    outcome = Outcome(subject.name)
+    # Another process or machine has no way to the terminal but the outcome.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            _fill(outcome, subject, options, alone)
+        except EXPECTED_ERRORS as error:
+            outcome.error = describe(error)
+    outcome.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
+    return outcome
+
+
+def _fill(outcome: Outcome, subject: Subject, options: Namespace, alone: bool) -> None:
+    data = load_dataset(subject, options)
+    pairing = make_pairing(data.info, options)
+    outcome.summary = data.describe()
+    outcome.comparison = compare(
+        data.X,
+        data.y,
+        options.m,
+        options.repeats,
+        options.train_size,
+        options.seed,
+        complex_input=pairing,
+        reg=options.reg,
+        test=data.test,
+        recording=subject.name,
+        n_jobs=options.n_jobs if alone else 1,
+        progress=alone and not options.quiet,
+    )
+    if options.report:
+        outcome.pictures = draw_subject(data, pairing, options.reg, outcome.comparison)

@@ -1,0 +1,45 @@
+"""Write result files whole or not at all."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+
+def check_writable(path: Path) -> None:
+    """Raise an OSError if :func:`write_text` is bound to fail on ``path``."""
+    if path.is_dir():
+        raise IsADirectoryError(f"Cannot write {path}: it is a folder. Name a file.")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise PermissionError(f"Cannot write {path}: the file is read-only.")
+    if _is_stream(path):
+        return
+    folder = path.resolve().parent
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise type(error)(
+            f"Cannot write {path}: {error.strerror}: {folder}. Choose another folder."
+        ) from None
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace ``path`` in one step, so that a failure leaves the old file."""
+    check_writable(path)
+    # File names that are not valid Unicode reach the text as lone surrogates.
+    data = text.encode(errors="backslashreplace")
+    if _is_stream(path):
+        path.write_bytes(data)
+        return
+    target = path.resolve()  # write through a link rather than over it
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".skcsp") as folder:
+        draft = Path(folder, target.name)
+        draft.write_bytes(data)
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+
+
+def _is_stream(path: Path) -> bool:
+    """Tell pipes and devices, which must not be replaced, from files."""
+    return path.exists() and not path.is_file()
