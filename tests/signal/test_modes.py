@@ -1,0 +1,78 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from skcsp import EMD
+
+SFREQ = 160
+GAMMA, BETA, MU, DELTA = np.sin(
+    2 * np.pi * np.outer([47, 19, 9, 2], np.arange(640) / SFREQ)
+)
+NOISE = np.random.default_rng(0).standard_normal((1, 2, 200))
+
+
+def run_python(code):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+
+
+@pytest.mark.parametrize(
+    ("modes", "rhythm"), [([1], BETA), ([2], MU), ([1, 2], BETA + MU)]
+)
+def test_a_mode_is_the_same_rhythm_whatever_else_a_channel_holds(modes, rhythm):
+    # A plain sift would number the rhythms differently in each of these channels.
+    channels = np.array([rhythm, rhythm + DELTA, GAMMA + BETA + MU + DELTA])
+    rebuilt = EMD(SFREQ, modes).fit_transform(channels[np.newaxis])[0]
+    assert np.corrcoef(rhythm, rebuilt)[0, 1:].min() > 0.9
+    assert_allclose(rebuilt.std(axis=1), rhythm.std(), rtol=0.25)
+
+
+def test_masks_are_in_hertz():
+    slow = EMD(SFREQ, [1], mask_freqs=[10, 2]).fit_transform([[MU + DELTA]])
+    assert np.corrcoef(slow[0, 0], DELTA)[0, 1] > 0.9
+
+
+@pytest.mark.parametrize(("unit", "offset"), [(1e-13, 0), (1e6, 0), (1, 1e6)])
+def test_unit_and_offset_do_not_matter(unit, offset):
+    emd = EMD(SFREQ).fit(NOISE)
+    moved = emd.transform(unit * NOISE + offset)
+    assert_allclose(moved / unit, emd.transform(NOISE), atol=1e-6)
+
+
+def test_a_flat_channel_has_no_modes():
+    assert not EMD(SFREQ).fit_transform(np.full((1, 1, 100), 0.1)).any()
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"mask_freqs": (80, 20, 10)}, "below 80 Hz"),
+        ({"mask_freqs": (10, 20, 40)}, "must descend"),
+        ({"modes": [3]}, "from 0 to 2"),
+    ],
+)
+def test_unusable_settings_are_refused(parameters, message):
+    with pytest.raises(ValueError, match=message):
+        EMD(SFREQ, **parameters).fit(NOISE)
+
+
+def test_a_program_keeps_its_logging_and_hears_nothing(tmp_path):
+    log = tmp_path / "log"
+    result = run_python(
+        "import logging, skcsp\n"
+        f"logging.basicConfig(filename={str(log)!r}, filemode='w', level='INFO')\n"
+        "logger = logging.getLogger('program')\n"
+        "skcsp.EMD(160).fit_transform([[[0, 1, 0, 2, 0, 1] * 20]])\n"
+        "logger.info('alive')"
+    )
+    assert result.stdout + result.stderr == ""
+    assert log.read_text() == "INFO:program:alive\n"
+
+
+def test_a_missing_package_names_the_extra():
+    result = run_python(
+        "import sys, skcsp; sys.modules['emd'] = None; skcsp.EMD(160).fit([[[0, 1]]])"
+    )
+    assert 'pip install "skcsp[emd]"' in result.stderr
