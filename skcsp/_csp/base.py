@@ -1,22 +1,15 @@
-"""Fitting and transforming, shared by the four variants."""
+"""Fitting, shared by the four variants."""
 
 import warnings
-from functools import partial
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from .._blocks import TrialData, claim_cores, map_blocks
-from .._faults import require_finite, require_power
+from .._blocks import TrialData, claim_cores
 from .._moments import (
-    Measure,
     Moments,
-    measure_trials,
     pooled_moments,
-    real_rows,
     trial_moments,
 )
 from .._parameters import (
@@ -32,25 +25,17 @@ from .._validation import (
     as_trials,
     check_labels,
     check_weights,
-    is_complex,
     match_channels,
 )
 from .banks import Bank, Problem, pose_problems
 from .features import Readout
-from .matrices import measure_matrices
 from .means import METRICS, ClassMeans, class_means, use_metric
+from .outputs import FilterOutputs
+from .reading import Reading
 from .scalp import ScalpMapsMixin
 
 
-class Reading(NamedTuple):
-    """The settings that moments depend on, and that a fit therefore freezes."""
-
-    input: str
-    norm_trace: bool
-    with_fourth: bool
-
-
-class BaseCSP(ScalpMapsMixin, TransformerMixin, BaseEstimator):
+class BaseCSP(ScalpMapsMixin, FilterOutputs):
     """Everything but the way in which filters follow from the class moments."""
 
     _constraints: ClassVar[dict[str, Constraint]] = {
@@ -69,6 +54,9 @@ class BaseCSP(ScalpMapsMixin, TransformerMixin, BaseEstimator):
     # Whether trials are read as complex, and whether filters are solved for as such.
     _complex_trials: ClassVar[bool] = False
     _complex_filters: ClassVar[bool] = False
+
+    classes_: np.ndarray
+    _sums: Moments
 
     def __init__(
         self,
@@ -183,131 +171,13 @@ class BaseCSP(ScalpMapsMixin, TransformerMixin, BaseEstimator):
         if classes is not None and (others := np.setdiff1d(seen, classes)).size:
             raise ValueError(f"y has the labels {others}, which are not in classes.")
         with claim_cores():
-            sums = pooled_moments(trials, self._measure(trials, reading), membership)
+            sums = pooled_moments(trials, reading.measure(trials), membership)
             if resumed:
                 seen, sums = _merge((self.classes_, self._sums), (seen, sums))
             if len(seen) > 1:
                 self._solve(self._class_means(sums, seen))
         self._remember(seen, sums, reading, names)
         return self
-
-    def transform(self, X: Any) -> TrialData:
-        """Apply the filters.
-
-        Parameters
-        ----------
-        X : array of shape (n_trials, n_channels, n_times), list of trials or Epochs
-            The trials, or matrices if ``input`` says so. Channels of Epochs are
-            matched by name to those seen in fit.
-
-        Returns
-        -------
-        X_new : ndarray
-            By ``transform_into``: real features, (n_trials, n_features); time courses,
-            (n_trials, n_filters, n_times), or a list if trials differ in length; or
-            their covariances, (n_trials, n_filters, n_filters).
-        """
-        self._require_filters()
-        trials, reading = match_channels(self, X), self._reading
-        self._check_kind(trials)
-        on_trials = reading.input == "trials"
-        if self.transform_into == "csp_space" and on_trials:
-            return map_blocks(self._time_courses, trials)
-        needs_trace = reading.norm_trace and not self.relative
-        if self.transform_into == "average_power" and on_trials and not needs_trace:
-            variances = map_blocks(self._readout.variances_from_trials, trials)
-            return self._readout.features(
-                np.asarray(variances), self.relative, self.log
-            )
-        self._check_settings()
-        measure = self._measure(trials, reading._replace(with_fourth=False))
-        return np.asarray(
-            map_blocks(lambda *block: self._transform_moments(measure(*block)), trials)
-        )
-
-    def inverse_transform(self, X: Any) -> TrialData:
-        """Project component time courses back onto the sensors.
-
-        The result is the part of the signal that the kept components explain.
-
-        Parameters
-        ----------
-        X : array of shape (n_trials, n_filters, n_times), or list of trials
-            As from ``transform_into="csp_space"``.
-
-        Returns
-        -------
-        trials : ndarray of shape (n_trials, n_channels, n_times)
-            Complex for the complex variants. If they were given real trials, the
-            real part is the signal at the sensors.
-        """
-        self._require_filters()
-        n_filters = len(self._projection)
-        features = getattr(X, "ndim", 3) == 2 or self.transform_into == "covariances"
-        if features or len((courses := as_trials(X)[0])[0]) != n_filters:
-            raise ValueError(
-                f"inverse_transform expects time courses of shape (n_trials, "
-                f"{n_filters}, n_times), as from transform_into='csp_space'."
-            )
-        # Least squares, because filters of different banks may overlap. Within one
-        # bank of uncorrelated outputs this is the same as using the patterns.
-        spread = self._sums.gram.T @ (1 / self._sums.weight) @ self._projection.conj().T
-        mixing = spread @ np.linalg.pinv(
-            self._projection @ spread, 1e-12, hermitian=True
-        )
-        if self._complex_trials:
-            real, imag = np.split(mixing, 2)
-            mixing = real + 1j * imag
-        return map_blocks(lambda block, _: mixing @ block, courses)
-
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the features, or the filters if the output is not features.
-
-        Parameters
-        ----------
-        input_features : None
-            Ignored: every feature draws on all channels.
-
-        Returns
-        -------
-        names : ndarray of shape (n_features,)
-            The class name in lower case with a number, as in "csp0".
-        """
-        self._require_filters()
-        is_table = self.transform_into == "average_power"
-        count = len(self._readout.numerator if is_table else self._projection)
-        prefix = type(self).__name__.lower()
-        return np.array([f"{prefix}{index}" for index in range(count)], dtype=object)
-
-    def export_arrays(self) -> dict[str, np.ndarray]:
-        """Return plain arrays from which NumPy alone can compute the features.
-
-        With ``x`` a trial (``[Re; Im]`` stacked, for the complex variants) and
-        ``terms = [*var(weights @ x), sum(var(x)), 1]``, the features are
-        ``numerator @ terms / (denominator @ terms)``, then the logarithm if ``log``.
-
-        Returns
-        -------
-        arrays : dict of ndarray
-            "weights", (n_outputs, n_channels) or (n_outputs, 2 * n_channels);
-            "numerator" and "denominator", (n_features, n_outputs + 2); "log", a
-            boolean scalar; and "ch_names", empty if unknown. Ready for ``np.savez``.
-        """
-        self._require_filters()
-        readout = self._readout
-        numerator = np.pad(readout.numerator, [(0, 0), (0, 2)])
-        denominator = np.zeros_like(numerator)
-        if self.relative:
-            denominator[:, :-2] = readout.denominator
-        else:
-            denominator[:, -2 if self._reading.norm_trace else -1] = 1
-        return {
-            "weights": readout.weights.copy(),
-            "numerator": numerator,
-            "denominator": denominator,
-            "log": np.array(bool(self.log)),
-            "ch_names": np.array(self.ch_names_ or [], dtype=str),
-        }
 
     # What a variant may override.
 
@@ -333,34 +203,21 @@ class BaseCSP(ScalpMapsMixin, TransformerMixin, BaseEstimator):
                 f"reg={self.reg!r} needs the samples, and input={self.input!r} has "
                 "none. Give reg as a number, or shrink in the step before."
             )
-        return Reading(self.input, self.norm_trace, self.reg == "ledoit_wolf")
-
-    def _check_kind(self, trials: TrialData) -> None:
-        if is_complex(trials) and not self._complex_trials:
-            raise ValueError(
-                "Complex data not supported: CSP takes real trials. Use ACSP, which "
-                "is CSP for complex trials."
-            )
+        with_fourth = self.reg == "ledoit_wolf"
+        return Reading(self.input, self._complex_trials, self.norm_trace, with_fourth)
 
     # The steps of a fit. `compare` measures once and fits on many subsets.
 
-    def _measure(self, trials: TrialData, reading: Reading) -> Measure:
-        self._check_kind(trials)
-        shared = {"as_complex": self._complex_trials, "norm_trace": reading.norm_trace}
-        if reading.input == "trials":
-            return partial(measure_trials, with_fourth=reading.with_fourth, **shared)
-        return partial(measure_matrices, kind=reading.input, **shared)
-
     def _trial_moments(self, X: Any) -> Moments:
         trials, _ = as_trials(X)
-        return trial_moments(trials, self._measure(trials, self._check_settings()))
+        return trial_moments(trials, self._check_settings().measure(trials))
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, keep_trials: bool) -> Moments:
         """Fit, and return the moments: of each trial, or else of each class."""
         reading = self._check_settings()
         trials, names = as_trials(X)
         classes, membership = _membership(y, sample_weight, len(trials))
-        measure = self._measure(trials, reading)
+        measure = reading.measure(trials)
         with claim_cores():
             if keep_trials:
                 moments = trial_moments(trials, measure)
@@ -405,9 +262,11 @@ class BaseCSP(ScalpMapsMixin, TransformerMixin, BaseEstimator):
         rank = len(means.subspace.reduce)
         if 2 * self.m > rank:
             remedy = f"The largest m that fits is {rank // 2}."
+            if rank == 1:
+                remedy = "At least two independent channels are needed."
             raise ValueError(
                 f"m={self.m} asks for {2 * self.m} filters, but the data have rank "
-                f"{rank}. {remedy if rank > 1 else 'At least two channels must differ.'}"
+                f"{rank}. {remedy}"
             )
         problems = pose_problems(means, self.multiclass)
         banks = self._make_banks(problems)
@@ -450,31 +309,6 @@ class BaseCSP(ScalpMapsMixin, TransformerMixin, BaseEstimator):
         doubled = self._complex_trials and reading.input != "augmented"
         self.n_features_in_ = sums.gram.shape[1] // (2 if doubled else 1)
         self.ch_names_ = names
-
-    # The steps of a transform.
-
-    def _require_filters(self) -> None:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(
-                f"This {type(self).__name__} is not fitted yet; call fit with trials "
-                "of two or more classes first."
-            )
-
-    def _transform_moments(self, moments: Moments) -> np.ndarray:
-        if self.transform_into == "covariances":
-            matrices = self._projection @ moments.gram @ self._projection.conj().T
-            matrices = (matrices + matrices.conj().swapaxes(1, 2)) / 2
-            return matrices if self._complex_filters else matrices.real
-        variances = self._readout.variances_from_moments(moments.gram)
-        return self._readout.features(variances, self.relative, self.log)
-
-    def _time_courses(self, block: np.ndarray, first: int) -> np.ndarray:
-        require_finite(block, first)
-        require_power((block != block[..., :1]).sum(axis=(1, 2)), block, first)
-        return self._projection @ real_rows(block, self._complex_trials)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "filters_")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -29,7 +29,7 @@ component_order : {"ends", "alternate", "mutual_info"}, default="ends"
     from each end in turn; or the 2m farthest from one half, wherever they lie.
 metric : str, default="euclid"
     How a class's covariances are averaged: "euclid", or pyriemann's "riemann",
-    "logeuclid", "logdet", "harmonic", "kullback_sym", "wasserstein" or "ale".
+    "logeuclid", "logdet", "harmonic", "kullback_sym" or "wasserstein".
 multiclass : {"ovr", "ajd"}, default="ovr"
     With more than two classes: 2m filters for each class against the rest, or the
     2m most informative of a joint diagonalisation (not for SUTCCSP).

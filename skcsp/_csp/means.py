@@ -8,7 +8,7 @@ from .._moments import Moments, complex_moments
 from .._shrinkage import shrink, shrinkage_amounts
 from .._subspace import Subspace, signal_subspace
 
-# pyriemann's means that do not depend on the order of the channels.
+# pyriemann's means that converge in good time and do not depend on channel order.
 METRICS = (
     "euclid",
     "riemann",
@@ -17,7 +17,6 @@ METRICS = (
     "harmonic",
     "kullback_sym",
     "wasserstein",
-    "ale",
 )
 
 

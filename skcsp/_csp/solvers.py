@@ -31,7 +31,9 @@ def diagonalise_jointly(covariances: np.ndarray, priors: np.ndarray) -> Solution
         np.tensordot(np.sqrt(1 + np.arange(len(priors))), covariances, 1)
     )
     rotated = start @ covariances @ start.conj().T
-    filters = ajd_pham(rotated, eps=1e-12, n_iter_max=1000)[0] @ start
+    # On complex matrices the iteration has a slow tail among uninformative filters.
+    eps = 1e-5 if np.iscomplexobj(rotated) else 1e-7
+    filters = ajd_pham(rotated, eps=eps, n_iter_max=300)[0] @ start
     filters /= np.linalg.norm(filters, axis=1, keepdims=True)
     shares = ((filters @ covariances) * filters.conj()).sum(axis=2).real
     ratios = shares / (priors @ shares)

@@ -7,10 +7,11 @@ import numpy as np
 
 from .._parameters import FRACTION, Constraint, one_of
 from .banks import Bank, Problem
-from .base import BaseCSP, Reading, joined
+from .base import BaseCSP, joined
 from .circularity import circularity_of
 from .docstrings import with_shared_docs
 from .means import ClassMeans
+from .reading import Reading
 from .solvers import noncircular_directions
 
 

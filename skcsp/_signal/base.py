@@ -13,7 +13,7 @@ from .._parameters import Constraint, check_parameters
 from .._validation import fit_channels, is_complex, match_channels
 
 
-class TrialTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
+class TrialTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Base of the transformers that treat each trial on its own.
 
     A subclass declares ``_constraints`` and implements ``_apply``; ``_prepare`` is

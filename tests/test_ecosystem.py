@@ -1,0 +1,83 @@
+"""skcsp between the real parts of pyriemann, MOABB and scikit-learn."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pyriemann.classification import MDM
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as LDA
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.pipeline import make_pipeline
+
+from skcsp import ACCSP, ACSP, CSP, SUTCCSP, Analytic, AugmentedCovariances
+from skcsp.datasets import make_noncircular
+
+from .sources import accuracy, mixed_sources
+
+X, y, _ = mixed_sources()
+
+
+def headline():
+    return make_pipeline(Analytic(), SUTCCSP(m=2), LDA())
+
+
+def test_behind_pyriemann_covariances():
+    pipeline = make_pipeline(Covariances(), CSP(input="covariances"))
+    assert_allclose(pipeline.fit_transform(X, y), CSP().fit_transform(X, y), atol=1e-9)
+
+
+@pytest.mark.parametrize("variant", [CSP, ACCSP])
+def test_before_a_tangent_space(variant):
+    referenced = X - X.mean(axis=1, keepdims=True)
+    steps = variant(transform_into="covariances"), TangentSpace()
+    assert accuracy(referenced, y, *steps) > 0.95
+
+
+def test_augmented_covariances_let_mdm_see_the_pseudo_covariance():
+    Z, y = make_noncircular(50, n_channels=4, random_state=0)
+    pipeline = make_pipeline(AugmentedCovariances(), MDM())
+    assert cross_val_score(pipeline, Z, y, cv=3).mean() > 0.9
+
+
+def test_parallel_grid_search_equals_serial():
+    grid = {"sutccsp__m": [1, 2, 3]}
+    noisy = X + np.random.default_rng(0).normal(0, 8, X.shape)
+    serial, parallel = (
+        GridSearchCV(headline(), grid, n_jobs=n_jobs).fit(noisy, y).cv_results_
+        for n_jobs in (1, 2)
+    )
+    assert_allclose(parallel["mean_test_score"], serial["mean_test_score"])
+
+
+# MOABB's own use of its dependencies is not ours to keep free of warnings.
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("return_epochs", [False, True])
+def test_moabb_within_session(tmp_path, monkeypatch, return_epochs):
+    for variable in ("MNE_DATA", "MOABB_RESULTS", "_MNE_FAKE_HOME_DIR"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    from moabb.datasets.fake import FakeDataset
+    from moabb.evaluations import WithinSessionEvaluation
+    from moabb.paradigms import LeftRightImagery
+
+    dataset = FakeDataset(
+        ["left_hand", "right_hand"],
+        n_subjects=2,
+        n_sessions=1,
+        channels=("C3", "Cz", "C4", "FC3", "FC4"),
+        seed=0,
+    )
+    evaluation = WithinSessionEvaluation(
+        paradigm=LeftRightImagery(),
+        datasets=[dataset],
+        hdf5_path=str(tmp_path),
+        random_state=0,
+        return_epochs=return_epochs,
+    )
+    # The fake data are noise, so the check is an identity rather than an accuracy.
+    results = evaluation.process(
+        {"sutccsp": headline(), "acsp": make_pipeline(ACSP(m=2), LDA())}
+    )
+    scores = results.pivot(index="subject", columns="pipeline", values="score")
+    assert scores.notna().sum().tolist() == [2, 2]
+    assert_allclose(scores["sutccsp"], scores["acsp"])
