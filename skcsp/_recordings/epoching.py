@@ -114,7 +114,7 @@ def cut_trials(
                 "infinity. Leave it out with picks."
             )
         X[:, row] = filter_and_cut(signal, cues.sample, window, breaks, sos)
-    whole = ~np.isnan(X[:, :, 0]).any(axis=1)
+    whole = np.isfinite(X[:, :, 0].sum(axis=1))
     cues = _drop(cues, whole, "overlapping a run boundary, a bad span or NaN", source)
     _warn_of_overruns(cues, window, source)
     return Trials(

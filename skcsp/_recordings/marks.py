@@ -19,7 +19,7 @@ def annotate(
     """Make annotations that start at samples counted from 0."""
     onsets = np.asarray(samples, float) / sfreq
     descriptions = [names] * len(onsets) if isinstance(names, str) else list(names)
-    return mne.Annotations(onsets, np.zeros(len(onsets)) + seconds, descriptions)
+    return mne.Annotations(onsets, np.full(len(onsets), seconds), descriptions)
 
 
 def check_cues_inside(samples: np.ndarray, n_times: int) -> None:

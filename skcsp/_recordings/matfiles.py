@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 from pymatreader import read_mat
-from scipy.io import whosmat
+from scipy.io import loadmat, whosmat
 
 from .errors import check_size, parsing
 
@@ -32,7 +32,10 @@ def read_variables(path: Path) -> dict[str, Any]:
         n_values = _count_values(path)
     check_size(n_values)
     with parsing("a MATLAB file"):
-        variables = read_mat(path)
+        if h5py.is_hdf5(path):  # version 7.3
+            variables = read_mat(path)
+        else:  # pymatreader would copy every array, doubling the peak memory
+            variables = loadmat(path, appendmat=False, simplify_cells=True)
     return {name: value for name, value in variables.items() if name[:2] != "__"}
 
 

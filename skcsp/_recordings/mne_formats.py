@@ -14,8 +14,9 @@ from .errors import check_complete, check_size, parsing
 _SAMPLE_BYTES = {".edf": 2, ".bdf": 3}
 
 
-def read_with_mne(path: Path, **options: Any) -> mne.io.BaseRaw:
+def read_with_mne(path: Path) -> mne.io.BaseRaw:
     """Load any file that ``mne.io.read_raw`` knows."""
+    options: dict[str, Any] = {}
     if sample_bytes := _SAMPLE_BYTES.get(path.suffix.lower()):
         _check_edf_header(path, sample_bytes)
         options["infer_types"] = True  # "EEG C3" is the EEG channel C3
@@ -30,6 +31,12 @@ def read_with_mne(path: Path, **options: Any) -> mne.io.BaseRaw:
     check_size(raw.info["nchan"] * int(raw.n_times))
     with parsing("a recording"):
         return raw.load_data()
+
+
+def read_fieldtrip(path: Path) -> mne.io.BaseRaw:
+    """Load FieldTrip's continuous data, which ``mne.io.read_raw`` fails to pass on."""
+    with parsing("a continuous FieldTrip recording"):
+        return mne.io.read_raw_fieldtrip(path, info=None)
 
 
 def _check_edf_header(path: Path, sample_bytes: int) -> None:

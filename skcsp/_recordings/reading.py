@@ -11,7 +11,7 @@ from .errors import check_not_archive, check_not_empty, naming
 from .gdf import read_gdf
 from .labels import GRAZ_LABELS, SET1_LABELS, refuse_labels
 from .matfiles import is_matfile, read_variables
-from .mne_formats import read_with_mne
+from .mne_formats import read_fieldtrip, read_with_mne
 from .physionet import name_physionet_classes
 from .set1 import read_set1
 from .set1_text import is_set1_text, read_text_variables
@@ -58,11 +58,12 @@ def read_recording(path: FileName, labels: FileName | None = None) -> mne.io.Bas
     {'left': 8, 'rest': 15, 'right': 7}
     """
     recording = open_recording(Path(path), labels)
-    if not isinstance(recording, StoredRecording):
-        return recording
     with mne.use_log_level("error"):
-        raw = recording.to_raw()
-    raw.filenames = [Path(path)]  # lets extract_trials name the file in its errors
+        raw = (
+            recording.to_raw() if isinstance(recording, StoredRecording) else recording
+        )
+    if raw.filenames[0] is None:
+        raw.filenames = [Path(path)]  # lets extract_trials name the file in its errors
     return raw
 
 
@@ -103,7 +104,7 @@ def _read_matfile(path: Path, labels: Path | None) -> Recording:
         if not (isinstance(data, dict) and "label" in data):
             return read_bnci(data, labels)
         refuse_labels(labels)
-        return read_with_mne(path, info=None)  # FieldTrip
+        return read_fieldtrip(path)
     if variables.keys() & {SET1_LABELS, GRAZ_LABELS}:
         raise ValueError(_LABELS_AS_RECORDING)
     raise ValueError(

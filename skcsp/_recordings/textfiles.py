@@ -32,6 +32,7 @@ def read_table(path: Path, dtype: type = np.float64) -> np.ndarray:
             chain([first], lines),
             dtype=dtype,
             delimiter=_delimiter(first),
+            comments=None,  # or a spreadsheet's "#N/A" would remove a sample
             quotechar='"',
             ndmin=2,
         )

@@ -217,5 +217,5 @@ def write_edf(path, cues, *, channels=("C3..", "Cz..", "C4.."), sfreq=160, seed=
 
 
 def windows(samples, cues, n_times):
-    """Cut (n_cues, n_channels, n_times) out of ``samples``, which has a row a sample."""
+    """Cut (n_cues, n_channels, n_times) out of ``samples``, a row a sample."""
     return np.array([samples[cue : cue + n_times].T for cue in np.array(cues, int)])
