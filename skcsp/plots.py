@@ -101,7 +101,7 @@ def plot_circularity(
         trials, _ = as_trials(Analytic().fit_transform(trials))
     channel, samples = _least_circular_channel(trials)
 
-    cloud, bars = _get_axes(axes, 2, (7, 3.4))
+    cloud, curve = _get_axes(axes, 2, (7, 3.4))
     shown = np.random.default_rng(0).permutation(samples)[:_MOST_DOTS]
     cloud.scatter(shown.real, shown.imag, s=4, alpha=0.3, linewidths=0)
     cloud.set(
@@ -112,14 +112,14 @@ def plot_circularity(
         ylim=(-3.5, 3.5),
         aspect="equal",
     )
-    bars.bar(np.arange(len(coefficients)), coefficients)
-    bars.set(
+    curve.plot(coefficients, "o-", markersize=4, clip_on=False)
+    curve.set(
         title=f"largest: {coefficients[0]:.3f}",
         xlabel="direction",
         ylabel="circularity coefficient",
         ylim=(0, 1),
     )
-    bars.locator_params(axis="x", integer=True)
+    curve.locator_params(axis="x", integer=True)
     return cloud.figure.figure
 
 

@@ -1,10 +1,8 @@
 """``skcsp compare``: score every subject, then show and save the results."""
 
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed
 
 from .._evaluation.comparison import Comparison, join
 from .._evaluation.output import write_text
@@ -13,13 +11,14 @@ from .files import Subject, check_outputs, find_subjects
 from .messages import say
 from .outcome import Outcome, run_subject
 from .report import render_report
+from .workers import workers
 
 
 def run_compare(options: Namespace) -> int:
     """Run the comparison and return the exit status."""
     subjects = find_subjects(options)
     check_outputs(options)
-    with _cluster(options.scheduler):
+    with workers(options.scheduler, options.n_jobs):
         outcomes = _run_subjects(subjects, options)
     for outcome in outcomes:
         for message in outcome.warnings:
@@ -37,20 +36,6 @@ def run_compare(options: Namespace) -> int:
                     print(f"{outcome.name}: {outcome.summary}")
             print(f"\n{comparison}")
     return int(any(outcome.error for outcome in outcomes))
-
-
-@contextmanager
-def _cluster(address: str | None) -> Iterator[None]:
-    """Send joblib's jobs to a Dask scheduler, if there is one."""
-    if address is None:
-        yield
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ImportError("--scheduler needs Dask: install skcsp[dask].") from None
-    with Client(address), parallel_config(backend="dask", n_jobs=-1):
-        yield
 
 
 def _run_subjects(subjects: list[Subject], options: Namespace) -> list[Outcome]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import mne
 import numpy as np
 
+from .._blocks import TrialData
 from .._recordings.loading import load_trials
 from .._recordings.trials import Trials
 from .._signal.bandpass import BandPass
@@ -47,7 +48,8 @@ class Dataset:
 def load_dataset(subject: Subject, options: Namespace) -> Dataset:
     """Read or make the trials, and filter them."""
     data = _read(subject, options) if subject.train else _synthesise(options)
-    X, sfreq = data.X, data.info["sfreq"]
+    X: TrialData = data.X
+    sfreq = data.info["sfreq"]
     if options.filter == "forward":
         X = BandPass(sfreq, *options.band, phase="forward").fit_transform(X)
     elif options.filter == "zero-phase" and not subject.train:
@@ -56,7 +58,7 @@ def load_dataset(subject: Subject, options: Namespace) -> Dataset:
         X = Wavelet(sfreq, options.band).fit_transform(X)
     elif options.front_end == "emd":
         X = EMD(sfreq).fit_transform(X)
-    return replace(data, X=X)
+    return replace(data, X=np.asarray(X))
 
 
 def make_pairing(info: mne.Info, options: Namespace) -> ChannelPairs | BandPairs | None:

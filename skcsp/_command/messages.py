@@ -1,10 +1,10 @@
 """Errors and warnings, one line each."""
 
 import sys
+from concurrent.futures import BrokenExecutor
 
-# What bad input or a missing extra raises. Anything else is a bug in skcsp, and
-# keeps its traceback.
-EXPECTED_ERRORS = (ValueError, OSError, ImportError, MemoryError)
+# What bad input, a missing extra or a lack of memory raises. Anything else is a bug.
+EXPECTED_ERRORS = (ValueError, OSError, ImportError, MemoryError, BrokenExecutor)
 
 
 def say(level: str, message: object) -> None:
@@ -13,5 +13,6 @@ def say(level: str, message: object) -> None:
 
 
 def describe(error: BaseException) -> str:
-    """Return an error's message, or its kind if it has none."""
-    return str(error) or type(error).__name__
+    """Return an error's message, and its kind unless the message says enough."""
+    is_clear = isinstance(error, EXPECTED_ERRORS) and str(error)
+    return str(error) if is_clear else repr(error)

@@ -8,7 +8,7 @@ from .._evaluation.compare import compare
 from .._evaluation.comparison import Comparison
 from .dataset import load_dataset, make_pairing
 from .files import Subject
-from .messages import EXPECTED_ERRORS, describe
+from .messages import describe
 from .pictures import Picture, draw_subject
 
 
@@ -32,7 +32,7 @@ def run_subject(subject: Subject, options: Namespace, *, alone: bool) -> Outcome
         warnings.simplefilter("always", UserWarning)
         try:
             _fill(outcome, subject, options, alone)
-        except EXPECTED_ERRORS as error:
+        except Exception as error:  # not even a bug may cost the others' results
             outcome.error = describe(error)
     outcome.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
     return outcome

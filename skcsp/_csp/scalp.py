@@ -15,11 +15,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from mne import Info
 
+    from .._moments import Moments
     from .._signal.pairs import BandPairs, ChannelPairs
+    from .banks import Bank
 
 _STYLES: dict[str, dict[str, Any]] = {
-    "weight": {"cmap": "RdBu_r", "vlim": (-1, 1)},
-    "magnitude": {"cmap": "Reds", "vlim": (0, 1)},
+    # Cubic interpolation overshoots on small caps, and would paint false peaks.
+    "weight": {"cmap": "RdBu_r", "vlim": (-1, 1), "image_interp": "linear"},
+    "magnitude": {"cmap": "Reds", "vlim": (0, 1), "image_interp": "linear"},
     # Interpolating angles would invent a sweep through 0 between -179° and 179°.
     "phase (°)": {
         "cmap": "twilight_shifted",
@@ -40,8 +43,14 @@ class _Row(NamedTuple):
 class ScalpMapsMixin:
     """Gives the CSP variants their scalp maps."""
 
-    _banks: list[Any]
+    _banks: list[Bank]
+    _sums: Moments
+    classes_: np.ndarray
     n_features_in_: int
+
+    if TYPE_CHECKING:
+
+        def _on_real_rows(self, filters: np.ndarray) -> np.ndarray: ...
 
     def plot_patterns(
         self,
@@ -105,6 +114,15 @@ class ScalpMapsMixin:
         -------
         matplotlib.figure.Figure
             The figure that holds the maps, laid out as by :meth:`plot_patterns`.
+
+        Examples
+        --------
+        >>> import mne, skcsp
+        >>> info = mne.create_info(["C3", "C4", "FC3", "FC4"], 100, "eeg")
+        >>> X, y = skcsp.datasets.make_sinusoids(random_state=0)
+        >>> pairs = skcsp.ChannelPairs(ch_names=info.ch_names)
+        >>> accsp = skcsp.ACCSP(m=1).fit(pairs.fit_transform(X), y)
+        >>> figure = accsp.plot_filters(info.set_montage("easycap-M1"), pairs=pairs)
         """
         return self._plot_maps("filter", info, pairs, axes)
 
@@ -121,12 +139,25 @@ class ScalpMapsMixin:
                 "Give them with info.set_montage(...)."
             )
 
-        banks = [bank for bank in self._banks if len(bank.filters)]
         rows = []
-        for bank in banks:
-            maps = _electrode_maps(bank, kind, self.n_features_in_, pairs)
-            rows += _rows(maps, f"{bank.name} bank" if len(banks) > 1 else "")
+        labels = _bank_labels([bank.name for bank in self._banks], self.classes_)
+        for bank, label in zip(self._banks, labels, strict=True):
+            rows += _rows(self._electrode_maps(bank, kind, pairs), label)
         return _draw(rows, kind, info, axes)
+
+    def _electrode_maps(
+        self, bank: Bank, kind: str, pairs: Any
+    ) -> dict[str, np.ndarray]:
+        """Return a bank's maps, of shape (n_components, n_electrodes), by rhythm."""
+        if pairs is None:
+            maps = bank.filters if kind == "filter" else bank.patterns
+            return {"": maps[:, : self.n_features_in_]}  # ACCSP's rest is the conjugate
+        maps = self._on_real_rows(bank.filters)
+        if kind == "pattern":
+            # A complex pattern mixes its pair. The covariance of each real signal
+            # with the output keeps the two apart.
+            maps = maps.conj() @ (self._sums.gram.T @ (1 / self._sums.weight))
+        return _unpair(maps, kind, pairs)
 
 
 def channels_without_position(info: Info) -> list[str]:
@@ -170,7 +201,8 @@ def _fitted_channels(info: Info, first_step: Any) -> Info:
             f"info must be an mne.Info, such as trials.info or epochs.info, not a "
             f"{type(info).__name__}."
         )
-    names = getattr(first_step, "ch_names_", None)
+    # ChannelPairs can be told the names of an array's channels.
+    names = first_step.ch_names_ or getattr(first_step, "ch_names", None)
     if names is not None:
         return _pick(info, find_channels(list(names), info.ch_names))
     if len(info.ch_names) == first_step.n_features_in_:
@@ -187,35 +219,34 @@ def _fitted_channels(info: Info, first_step: Any) -> Info:
     return _pick(info, good)
 
 
-def _electrode_maps(
-    bank: Any, kind: str, n_channels: int, pairs: Any
-) -> dict[str, np.ndarray]:
-    """Return a bank's maps, of shape (n_components, n_electrodes), by rhythm."""
-    rows = bank.filters if kind == "filter" else bank.patterns
-    direct, conjugate = rows[:, :n_channels], rows[:, n_channels:]
-    if pairs is None:
-        return {"": direct}
-
-    # With z = a + jb, these are the entries that belong to a and to b.
-    if kind == "filter":
-        conjugate = conjugate if conjugate.size else 0
-        of_real, of_imag = direct + conjugate, 1j * (direct - conjugate)
-    else:
-        conjugate = conjugate if conjugate.size else bank.conjugate_patterns
-        of_real, of_imag = (direct + conjugate) / 2, (direct - conjugate) / 2j
+def _unpair(rows: np.ndarray, kind: str, pairs: Any) -> dict[str, np.ndarray]:
+    """Turn maps over [Re Z; Im Z] into maps over electrodes, by rhythm."""
     if not hasattr(pairs, "pairs_"):
-        return {"first band": of_real, "second band": of_imag}
+        return dict(zip(["first band", "second band"], np.hsplit(rows, 2), strict=True))
 
     # An electrode in several pairs has the sum of their weights, but one pattern.
     members = pairs.pairs_.T.reshape(-1, 1) == np.unique(pairs.pairs_)
     share = members if kind == "filter" else members / members.sum(axis=0)
-    return {"": np.hstack([of_real, of_imag]) @ share}
+    return {"": rows @ share}
+
+
+def _bank_labels(names: list[str], classes: np.ndarray) -> list[str]:
+    """Say of which kind each bank is and for which class, where that differs."""
+    labels = []
+    for index, name in enumerate(names):
+        words = [f"{name} bank"] if len(set(names)) > 1 else []
+        if names.count(name) == len(classes):
+            words.append(f"{classes[names[:index].count(name)]} vs rest")
+        labels.append("\n".join(words))
+    return labels
 
 
 def _rows(maps: dict[str, np.ndarray], bank_label: str) -> list[_Row]:
     # The rhythms of a component share one scale, so that they can be compared.
     joined = np.hstack(list(maps.values()))
-    strongest = np.take_along_axis(joined, abs(joined).argmax(axis=1)[:, None], 1)
+    # A filter weighs both electrodes of a pair alike: rounding must not pick one.
+    is_peak = abs(joined) > (1 - 1e-9) * abs(joined).max(axis=1, keepdims=True)
+    strongest = np.take_along_axis(joined, is_peak.argmax(axis=1, keepdims=True), 1)
     is_real = np.allclose((joined / strongest).imag, 0, atol=1e-6)
     rows = []
     for rhythm, values in maps.items():
@@ -232,6 +263,7 @@ def _rows(maps: dict[str, np.ndarray], bank_label: str) -> list[_Row]:
 def _draw(rows: list[_Row], kind: str, info: Info, axes: Any) -> Figure:
     import mne
 
+    info = _nudged(info)
     grid = _new_grid(rows) if axes is None else _given_grid(rows, axes)
     for row, row_axes in zip(rows, grid, strict=True):
         for index, (values, ax) in enumerate(zip(row.values, row_axes, strict=False)):
@@ -241,19 +273,28 @@ def _draw(rows: list[_Row], kind: str, info: Info, axes: Any) -> Figure:
                     info,
                     axes=ax,
                     contours=0,
-                    extrapolate="local",
+                    border=0,  # fade out where there is no electrode
                     show=False,
                     **_STYLES[row.quantity],
                 )
             if row.quantity != "phase (°)":
                 ax.set_title(f"{kind} {index}", fontsize="medium")
-        row_axes[0].set_ylabel(row.label)
+        row_axes[0].set_ylabel(row.label, parse_math=False)
         if axes is None:
-            ticks = np.linspace(*image.get_clim(), 3)
+            low, high = image.get_clim()
+            ticks = [low, (low + high) / 2, high]
             ax.figure.colorbar(
                 image, ax=row_axes, label=row.quantity, ticks=ticks, shrink=0.7
             )
     return ax.figure.figure  # the root, should the axes lie in a subfigure
+
+
+def _nudged(info: Info) -> Info:
+    """Move sensors by microns: MNE cannot triangulate ones that lie on a circle."""
+    info, rng = info.copy(), np.random.default_rng(0)
+    for channel in info["chs"]:
+        channel["loc"][:3] += rng.normal(scale=1e-6, size=3)
+    return info
 
 
 def _new_grid(rows: list[_Row]) -> np.ndarray:

@@ -169,7 +169,7 @@ def _score(
     batches = Parallel(n_jobs, return_as="generator")(
         delayed(score_splits)(*moments, plan.y, plan.splits[i : i + step], sizes, reg)
         for plan in plans
-        for moments in [[m and m[plan.trials] for m in (real, complex_)]]
+        for moments in [(real and real[plan.trials], complex_[plan.trials])]
         for i in range(0, len(plan.splits), step)
     )
     return list(progress_bar(chain.from_iterable(batches), n_splits, "split", progress))
@@ -185,7 +185,7 @@ def _summarise(plan: _Plan, splits: list[SplitScores], is_complex: bool) -> Comp
             continue
         by_classifier = np.transpose([split.accuracies[setting] for split in splits])
         for classifier, values in zip(CLASSIFIERS, by_classifier, strict=True):
-            summary = map(float, (values.mean(), values.std(), values.max()))
+            summary = float(values.mean()), float(values.std()), float(values.max())
             rows.append(
                 Row(plan.name, *setting, classifier, *summary, plan.chance, len(splits))
             )

@@ -12,5 +12,6 @@ def progress_bar(
     items: Iterable[Item], total: int, unit: str, wanted: bool
 ) -> Iterable[Item]:
     """Count items on standard error, unless that is a file or a pipe."""
-    disable = None if wanted else True
-    return tqdm(items, total=total, unit=unit, leave=False, disable=disable)
+    if not wanted:  # even a disabled bar makes a lock, which a killed worker leaks
+        return items
+    return tqdm(items, total=total, unit=unit, leave=False, disable=None)

@@ -37,7 +37,10 @@ def score_splits(
     sizes: Sequence[int],
     reg: float | str | None,
 ) -> list[SplitScores]:
-    """Fit on each split's training trials, and score on its test trials."""
+    """Fit on each split's training trials, and score on its test trials.
+
+    ``y`` numbers the classes from 0.
+    """
     families: list[tuple[Any, Any]] = [(complex_, [ACSP, ACCSP, SUTCCSP])]
     if real is not None:
         families.insert(0, (real, [CSP]))
@@ -59,24 +62,23 @@ def _score_split(
         training = moments[train]
         for variant, m in product(variants, sizes):
             setting = variant.__name__, m
-            if (
-                variant is SUTCCSP
-                and scores.circular
-                and ("ACSP", m) in scores.accuracies
-            ):
-                scores.accuracies[setting] = scores.accuracies["ACSP", m]
-                continue
-            try:
-                estimator = variant(m, reg=reg)._fit_moments(training, y[train])
-            except ValueError as error:  # m is too large for the rank, as a rule
-                scores.errors[setting] = str(error)
-                continue
-            if variant is SUTCCSP and not len(estimator.pseudo_filters_):
-                scores.circular = True
-                scores.accuracies[setting] = scores.accuracies["ACSP", m]
-            else:
+            # Circular signals are so whatever m is, and ACSP's scores then stand.
+            if not (variant is SUTCCSP and scores.circular):
+                try:
+                    estimator = variant(m, reg=reg)._fit_moments(training, y[train])
+                except ValueError as error:  # m is too large for the rank, as a rule
+                    scores.errors[setting] = str(error)
+                    continue
+                scores.circular = variant is SUTCCSP and not len(
+                    estimator.pseudo_filters_
+                )
+            if not scores.circular:
                 features = estimator._transform_moments(moments)
                 scores.accuracies[setting] = _classify(features, y, split)
+            elif ("ACSP", m) in scores.accuracies:
+                scores.accuracies[setting] = scores.accuracies["ACSP", m]
+            else:
+                scores.errors[setting] = scores.errors["ACSP", m]
     return scores
 
 
@@ -84,7 +86,12 @@ def _classify(features: np.ndarray, y: np.ndarray, split: Split) -> tuple[float,
     train, test = split
 
     def accuracy(classifier: Any, X: np.ndarray) -> float:
-        return np.mean(classifier.fit(X[train], y[train]).predict(X[test]) == y[test])
+        classifier.fit(X[train], y[train])
+        if len(classifier.classes_) > 2:
+            return np.mean(classifier.predict(X[test]) == y[test])
+        # The same as predict, whose checks would take a fifth of the whole run.
+        decision = X[test] @ classifier.coef_[0] + classifier.intercept_[0]
+        return np.mean((decision > 0) == y[test])
 
     spread = features[train].std(axis=0)
     standard = (features - features[train].mean(axis=0)) / np.where(spread, spread, 1)

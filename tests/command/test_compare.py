@@ -1,0 +1,204 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import skcsp
+
+from ..recordings.writers import write_graz_gdf, write_set1_mat
+
+QUICK = "-m 1 --repeats 2 --csv out.csv"
+
+
+def assert_csv_equals(expected):
+    table = pd.read_csv("out.csv")
+    assert table["method"].tolist() == [row.method for row in expected.rows]
+    assert_allclose(
+        table[["mean", "std", "max", "chance"]], [r[4:8] for r in expected.rows]
+    )
+
+
+def test_without_a_file_the_synthetic_set_is_scored(run):
+    result = run("compare --repeats 3 --csv out.csv")
+    assert (result.status, result.errors) == (0, [])
+    assert "equals ACSP" in " ".join(result.out.split())
+    table = pd.read_csv("out.csv")
+    assert len(table) == 16
+    assert table["mean"].between(0.75, 0.95).all()
+
+
+def test_the_synthetic_set_follows_the_options(run):
+    run("compare --preset program --seed 3 --complex-input channel-pairs", QUICK)
+    X, y = skcsp.datasets.make_sinusoids(preset="program", random_state=3)
+    pairs = skcsp.ChannelPairs([(0, 1), (2, 3)])
+    X = skcsp.BandPass(100).fit_transform(X)
+    assert_csv_equals(skcsp.compare(X, y, 1, 2, random_state=3, complex_input=pairs))
+
+
+@pytest.mark.parametrize(
+    ("options", "loading", "front_end", "scoring"),
+    [
+        (
+            "--picks C4,FC3,c3 --tmin 0.5 --tmax 3 --band 7 20 --resample 80",
+            {
+                "picks": [1, 2, 0],
+                "tmin": 0.5,
+                "tmax": 3,
+                "band": (7, 20),
+                "resample": 80,
+            },
+            None,
+            {},
+        ),
+        (
+            "--train-size 0.5 --seed 4 --reg 0.9",
+            {},
+            None,
+            {"train_size": 0.5, "random_state": 4, "reg": 0.9},
+        ),
+        ("--filter forward", {"band": None}, skcsp.BandPass(100, phase="forward"), {}),
+        ("--filter none --front-end wavelet", {"band": None}, skcsp.Wavelet(100), {}),
+        ("--front-end emd --tmax 2", {"tmax": 2}, skcsp.EMD(100), {}),
+        (
+            "--complex-input band-pairs",
+            {},
+            None,
+            {"complex_input": skcsp.BandPairs(100)},
+        ),
+        (
+            "--complex-input channel-pairs",
+            {},
+            None,
+            {"complex_input": skcsp.ChannelPairs([(0, 1), (2, 3)])},
+        ),
+        (
+            "--complex-input channel-pairs --pairs C3:FC3,C4:FC4",
+            {},
+            None,
+            {"complex_input": skcsp.ChannelPairs([(0, 2), (1, 3)])},
+        ),
+    ],
+)
+def test_options_do_what_the_library_does(
+    run, write_fif, options, loading, front_end, scoring
+):
+    path = write_fif("ann.fif")
+    result = run("compare ann.fif", options, QUICK)
+    assert (result.status, result.errors) == (0, [])
+    X, y = skcsp.load_trials(path, return_X_y=True, **loading)
+    X = X if front_end is None else front_end.fit_transform(X)
+    assert_csv_equals(skcsp.compare(X, y, 1, 2, **scoring))
+
+
+def test_runs_are_pooled_and_a_bad_subject_costs_no_other(run, write_fif):
+    for seed, name in enumerate(["S001R04.fif", "S001R08.fif", "S003R04.fif"]):
+        write_fif(name, seed)
+    Path("S002R04.edf").write_text("no EEG")
+    result = run("compare S001R04.fif S002R04.edf S003R04.fif S001R08.fif", QUICK)
+    assert result.status == 1
+    (error,) = result.errors
+    assert error.startswith("skcsp: error: S002: S002R04.edf")
+    assert "S001: 40 trials" in result.out
+    assert pd.read_csv("out.csv")["recording"].tolist() == ["S001"] * 8 + ["S003"] * 8
+
+
+def test_files_of_one_name_stay_apart_unless_pooled(run, write_fif, tmp_path):
+    for seed, folder in enumerate(["ann", "bob"]):
+        (tmp_path / folder).mkdir()
+        write_fif(f"{folder}/run.fif", seed)
+    assert run("compare ann/run.fif bob/run.fif", QUICK).out.count(": 20 trials") == 2
+    assert (
+        "pooled: 40 trials" in run("compare ann/run.fif bob/run.fif --pool", QUICK).out
+    )
+
+
+def test_training_on_one_session_and_testing_on_another(run, tmp_path):
+    numbers = np.resize([1, 2], 12)
+    write_graz_gdf(tmp_path / "B0101T.gdf", numbers, layout="2b", rejected=[0, 5])
+    write_graz_gdf(
+        tmp_path / "B0104E.gdf", numbers[:9], layout="2b", labels="y.mat", seed=1
+    )
+    command = "compare B0101T.gdf --test B0104E.gdf --labels y.mat --csv out.csv"
+
+    result = run(command)
+    assert result.status == 0
+    (warning,) = result.errors
+    assert warning.startswith("skcsp: warning: B01: Kept 2 of 12")
+    assert "21 trials (left: 11, right: 10), 9 of them to test on" in result.out
+    assert "No rows for CSP, ACSP, SUTCCSP" in result.out
+    table = pd.read_csv("out.csv")
+    assert (table["mean"] == 1).all()
+    assert_allclose(table["chance"], 5 / 9)
+
+    result = run(command, "--drop-rejected")
+    assert result.errors == []
+    assert "19 trials" in result.out
+
+
+def test_label_files_find_their_recordings_by_name(run, tmp_path):
+    files = [f"BCICIV_eval_ds1{subject}.mat" for subject in "ab"]
+    labels = [name.replace(".mat", "_1000Hz_true_y.mat") for name in files]
+    for seed in range(2):
+        write_set1_mat(files[seed], 20, labels=labels[seed], seed=seed)
+    result = run("compare", *files, "--picks motor --labels", *labels[::-1], QUICK)
+    assert result.status == 0
+    assert (pd.read_csv("out.csv").groupby("recording")["mean"].min() > 0.9).sum() == 2
+
+
+def test_real_imagery_is_decoded_by_all_four_methods(run, data_dir):
+    files = sorted(data_dir.glob("eegmmidb/S007R*.edf"))
+    result = run("compare", *files, "--picks motor --repeats 5 --csv out.csv")
+    assert "S007: 45 trials (left: 23, right: 22); 11 channels" in result.out
+    assert (pd.read_csv("out.csv")["mean"] > 0.85).sum() == 16
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("missing.edf", "No such file"),
+        ("ann.fif --picks C3,Oz", "No channel named Oz"),
+        ("ann.fif --classes left,foot", "No cue of class foot"),
+        ("ann.fif --classes left", "two or more classes"),
+        ("ann.fif -m 9", "largest m that fits is 2"),
+        ("ann.fif --band 8 70", "70"),
+        ("ann.fif ./ann.fif", "given twice"),
+        ("ann.fif --test ann.fif", "given twice"),
+        ("ann.fif --test fast.fif", "one rate with --resample"),
+        ("ann.fif fast.fif --test bob.fif", "add --pool"),
+        ("ann.fif fast.fif --labels y.mat", "Cannot tell which recordings"),
+    ],
+)
+def test_a_failure_is_one_line_and_leaves_the_old_results(
+    run, write_fif, arguments, message
+):
+    write_fif("ann.fif")
+    write_fif("fast.fif", sfreq=128)
+    Path("out.csv").write_text("old")
+    result = run("compare", arguments, "--csv out.csv")
+    assert (result.status, result.out) == (1, "")
+    (error,) = result.errors
+    assert message in error
+    assert Path("out.csv").read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    ("outputs", "message"),
+    [
+        ("--csv nowhere/out.csv", "Cannot write"),
+        ("--report .", "is a folder"),
+        ("--csv ./broken.dat", "is an input"),
+        ("--report other.edf", "named like a recording"),
+        ("--csv out --report ./out", "the same file"),
+    ],
+)
+def test_outputs_are_checked_before_any_file_is_read(run, outputs, message):
+    Path("broken.dat").write_text("precious")
+    shutil.copy("broken.dat", "other.edf")
+    result = run("compare broken.dat", outputs)
+    assert result.status == 1
+    (error,) = result.errors
+    assert message in error
+    assert [path.read_text() for path in Path().iterdir()] == ["precious"] * 2

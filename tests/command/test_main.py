@@ -1,0 +1,70 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+import skcsp
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "required"),
+        ("info", "FILE"),
+        ("compare --rep 3", "unrecognized"),
+        ("compare --repeats 0", "at least 1"),
+        ("compare --train-size 70", "between 0 and 1"),
+        ("compare --seed -1", "--seed"),
+        ("compare --n-jobs 0", "-1 for all"),
+        ("compare -m 1,,2", "empty"),
+        ("compare --reg much", "ledoit_wolf"),
+        ("compare --band 30 8", "lower edge first"),
+        ("compare --band 8 20 --filter none", "no effect"),
+        ("compare --picks motor", "--picks needs a recording"),
+        ("compare --test a.edf b.edf", "--test needs a recording"),
+        ("compare --pairs C3", "like C3:C4"),
+        ("compare --pairs C3:C4", "needs --complex-input"),
+        ("compare a.edf --tmax nan", "a number"),
+        ("compare a.edf --tmin 5", "less than --tmax"),
+        ("compare a.edf --preset text", "takes no FILE"),
+        ("compare a.edf --test b.edf --repeats 5", "random splits"),
+    ],
+)
+def test_a_usage_error_is_one_line(run, arguments, message):
+    result = run(arguments)
+    assert result.status == 2
+    (error,) = result.errors
+    assert message in error
+
+
+def test_version_and_help(run):
+    assert run("--version").out == f"skcsp {skcsp.__version__}\n"
+    assert "--complex-input" in run("compare --help").out
+
+
+def test_ctrl_c_is_one_line_and_writes_nothing(run, monkeypatch, tmp_path):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("skcsp._evaluation.compare.score_splits", interrupt)
+    result = run("compare --csv out.csv")
+    assert (result.status, result.errors) == (130, ["skcsp: error: Interrupted."])
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows reports closed pipes otherwise")
+def test_a_closed_pipe_is_silent_and_the_files_are_written(tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    process = subprocess.run(
+        [sys.executable, "-m", "skcsp", "compare", "--repeats=1", "--csv=out.csv"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+        stdout=writing,
+        stderr=subprocess.PIPE,
+        check=False,
+    )
+    os.close(writing)
+    assert (process.returncode, process.stderr) == (141, b"")
+    assert len((tmp_path / "out.csv").read_text().splitlines()) == 17
