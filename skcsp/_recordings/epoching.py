@@ -160,11 +160,12 @@ def _warn_of_overruns(cues: Cues, window: Window, source: str) -> None:
 
 
 def _describe(info: mne.Info, window: Window, band: Band) -> mne.Info:
-    """Record the new rate and band, which MNE lets only its own methods set."""
-    info["bads"] = []  # one that is still here was asked for by name
-    silence = np.zeros((info["nchan"], int(info["sfreq"]) + 1))
-    with mne.use_log_level("error"):
-        stand_in = mne.io.RawArray(silence, info)
-        if band is not None:
-            stand_in.filter(*band, picks="all", method="iir")
-        return stand_in.resample(window.sfreq).info
+    """Record the new rate and band, which can only be set on a new Info."""
+    low, high = (0, window.sfreq / 2) if band is None else band
+    changes = {
+        "sfreq": window.sfreq,
+        "highpass": float(max(low, info["highpass"])),
+        "lowpass": float(min(high, info["lowpass"])),
+        "bads": [],  # one that is still here was asked for by name
+    }
+    return mne.Info({**info, **changes})

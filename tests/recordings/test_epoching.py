@@ -110,6 +110,15 @@ def test_measured_positions_are_kept():
     assert_allclose([ch["loc"][:3] for ch in info["chs"]], list(measured.values()))
 
 
+def test_trials_can_be_saved_as_epochs(tmp_path):
+    raw = make_raw().set_eeg_reference(projection=True)
+    trials = extract_trials(raw, ["C4", "C3"], resample=80)
+    trials.to_epochs().save(tmp_path / "a-epo.fif", fmt="double")
+    epochs = mne.read_epochs(tmp_path / "a-epo.fif", proj=False)
+    assert_array_equal(epochs.get_data(), trials.X)
+    assert (epochs.ch_names, epochs.info["sfreq"]) == (["C4", "C3"], 80)
+
+
 def test_a_numbered_cap_gets_no_positions():
     info = mne.create_info([f"C{number}" for number in range(1, 33)], 100, "eeg")
     raw = mne.io.RawArray(noise(900, 32).T, info)
