@@ -108,6 +108,9 @@ class Wavelet(TrialTransformer):
         widths = [(0, 0), (0, 0), (margin, margin + -n_times % 2**depth)]
         # Tabulated wavelets do not sum to exactly zero, so an offset would leak.
         padded = np.pad(block - block[..., :1], widths, "reflect")
-        _, *details = pywt.mra(padded, self.wavelet, depth, transform="swt")
-        rebuilt = np.sum([details[-level] for level in self.levels_], axis=0)
+        scales = pywt.swt(padded, self.wavelet, depth, trim_approx=True)
+        # The approximation comes first, then the levels from the deepest to 1.
+        for level, coefficients in enumerate(reversed(scales), start=1):
+            coefficients *= level in self.levels_
+        rebuilt = pywt.iswt(scales, self.wavelet)
         return rebuilt[..., margin : margin + n_times]
