@@ -82,7 +82,7 @@ def make_sinusoids(
         raise ValueError(f"snr_db must be a finite range (low, high), got {snr_db!r}.")
     rng = check_random_state(random_state)
 
-    cycles = np.multiply.outer(_FREQUENCIES[preset], np.arange(n_times) / _SFREQ)
+    cycles = np.array(_FREQUENCIES[preset])[..., None] * np.arange(n_times) / _SFREQ
     phases = np.pi * np.array(_PHASES_OVER_PI[preset])
     waves = np.sin(2 * np.pi * cycles[:, :, None] + phases[..., None])
     clean = (_AMPLITUDES[..., None] * waves).sum(axis=1)[y]
