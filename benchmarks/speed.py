@@ -1,0 +1,138 @@
+"""Time skcsp beside its peers, at equal results: python benchmarks/speed.py."""
+
+import argparse
+import time
+from itertools import product
+
+import mne
+import numpy as np
+from numpy.testing import assert_allclose
+from pyriemann.estimation import Covariances
+from pyriemann.spatialfilters import CSP as RiemannCSP
+from scipy.signal import hilbert
+from scipy.stats import gmean
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as LDA
+from sklearn.model_selection import StratifiedShuffleSplit, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+from timing import describe_machine, median_times
+
+import skcsp
+
+SHAPES = [(200, 11, 400), (288, 22, 1000), (200, 59, 400), (400, 128, 1000)]
+# Label, target, and whether the target is a least speed-up or a greatest cost.
+ROWS = {
+    "pyriemann": ("`CSP.fit_transform`, times faster than pyriemann", 5, "≥"),
+    "mne": ("the same, times faster than MNE", 40, "≥"),
+    "bare": ("the same, time over a bare `X @ X.swapaxes(1, 2)`", 1.2, "≤"),
+    "analytic": ("`Analytic`, times faster than `scipy.signal.hilbert`", 2, "≥"),
+    "circular": ("`SUTCCSP.fit_transform` on analytic trials, time over CSP", 5, "≤"),
+    "noncircular": ("the same on trials noncircular in every direction", 5, "≤"),
+    "one trial": ("`transform` of one trial, times faster than either peer", 3, "≥"),
+    "compare": ("`compare`, times faster than `cross_val_score`", 10, "≥"),
+}
+
+
+def make_trials(shape, seed=0):
+    rng = np.random.default_rng(seed)
+    y = np.arange(shape[0]) % 2
+    X = rng.normal(size=shape)
+    X[np.arange(len(y)), y] *= 1.1
+    X = rng.normal(size=(shape[1], shape[1])) @ X
+    return X - X.mean(axis=2, keepdims=True), y  # MNE does not centre
+
+
+def time_csp(X, y):
+    ours = skcsp.CSP(component_order="mutual_info", norm_trace=False, relative=False)
+    peers = make_pipeline(Covariances("scm"), RiemannCSP(4)), mne.decoding.CSP(4)
+    for peer in peers:
+        assert_allclose(ours.fit_transform(X, y), peer.fit_transform(X, y), atol=1e-3)
+    own, riemann, of_mne, bare = median_times(
+        *(lambda each=each: each.fit_transform(X, y) for each in (ours, *peers)),
+        lambda: X @ X.swapaxes(1, 2),
+    )
+    one = X[:1]
+    covariances, filters = peers[0]  # called directly, without a pipeline's overhead
+    single, *others = median_times(
+        lambda: ours.transform(one),
+        lambda: filters.transform(covariances.transform(one)),
+        lambda: peers[1].transform(one),
+    )
+    return {
+        "pyriemann": riemann / own,
+        "mne": of_mne / own,
+        "bare": own / bare,
+        "one trial": min(others) / single,
+    }
+
+
+def time_complex(X, y):
+    circular = skcsp.Analytic().fit_transform(X)
+    assert_allclose(circular[:20], hilbert(X[:20]), atol=1e-9)
+    own, scipys = median_times(
+        lambda: skcsp.Analytic().fit_transform(X), lambda: hilbert(X)
+    )
+    noncircular = X + 0.5j * X[::-1]
+    real, *complex_ = median_times(
+        lambda: skcsp.CSP().fit_transform(X, y),
+        lambda: skcsp.SUTCCSP().fit_transform(circular, y),
+        lambda: skcsp.SUTCCSP().fit_transform(noncircular, y),
+    )
+    return {
+        "analytic": scipys / own,
+        "circular": complex_[0] / real,
+        "noncircular": complex_[1] / real,
+    }
+
+
+def time_compare(X, y, slow_repeats):
+    start = time.perf_counter()
+    table = skcsp.compare(X, y, n_repeats=100)
+    own = time.perf_counter() - start
+    splits = StratifiedShuffleSplit(slow_repeats, train_size=0.7, random_state=0)
+    variants = [skcsp.CSP, skcsp.ACSP, skcsp.ACCSP, skcsp.SUTCCSP]
+    classifiers = [[LDA()], [StandardScaler(), SVC(kernel="linear")]]
+    start = time.perf_counter()
+    # The complex variants take the analytic signal themselves, the faster way.
+    scores = [
+        cross_val_score(make_pipeline(variant(m), *classifier), X, y, cv=splits)
+        for variant, m, classifier in product(variants, (1, 2), classifiers)
+    ]
+    slow = (time.perf_counter() - start) * 100 / slow_repeats
+    assert_allclose(table.scores[:, :slow_repeats], scores)
+    return {"compare": slow / own}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--slow-repeats",
+        type=int,
+        default=3,
+        help="repeats of cross_val_score to run; their time is scaled to 100",
+    )
+    arguments = parser.parse_args()
+    mne.set_log_level("error")
+    ratios = []
+    for shape in SHAPES:
+        X, y = make_trials(shape)
+        ratios.append(
+            time_csp(X, y)
+            | time_complex(X, y)
+            | time_compare(X, y, arguments.slow_repeats)
+        )
+    print(describe_machine(), end="\n\n")
+    print("| ratio", *SHAPES, "geometric mean", "target |", sep=" | ")
+    print("| --- " * (len(SHAPES) + 3) + "|")
+    for key, (label, target, sign) in ROWS.items():
+        values = [of_shape[key] for of_shape in ratios]
+        mean = gmean(values)
+        met = mean >= target if sign == "≥" else mean <= target
+        verdict = f"{sign} {target}, {'met' if met else 'missed'} |"
+        cells = [f"{value:.3g}" for value in (*values, mean)]
+        print(f"| {label}", *cells, verdict, sep=" | ")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,20 @@
+"""Sphinx settings. Build with ``sphinx-build -W docs docs/_build``."""
+
+import skcsp
+
+project = "skcsp"
+author = "the skcsp developers"
+copyright = f"2026, {author}"
+release = skcsp.__version__
+
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
+exclude_patterns = ["_build"]
+html_theme = "furo"
+
+myst_enable_extensions = ["dollarmath"]
+myst_fence_as_directive = ["math"]
+myst_heading_anchors = 3
+
+autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator"}
+autodoc_typehints = "none"
+numpydoc_show_class_members = False

@@ -1,0 +1,66 @@
+"""Promises about the package as a whole."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import skcsp
+
+PACKAGE = Path(skcsp.__file__).parent
+# From the top; a module may import from its own layer and those below.
+LAYERS = [
+    "__main__ _command plots",
+    "_evaluation _decoder _voters",
+    "_csp _signal _filter_bank _recordings datasets",
+    "_validation _parameters _channels",
+    "_blocks _faults _fourier _moments _shrinkage _subspace linalg",
+]
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
+
+
+def imported_modules(path):
+    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("name", DEPTH)
+def test_imports_point_down(name):
+    paths = [*PACKAGE.glob(f"{name}.py"), *PACKAGE.glob(f"{name}/*.py")]
+    assert paths
+    for path in paths:
+        for module in imported_modules(path):
+            top, inner, *_ = [*module.split("."), ""]
+            if top == "skcsp" and inner != "__version__":
+                assert DEPTH[inner] >= DEPTH[name], f"{path.name} imports {module}"
+            if DEPTH[name] == len(LAYERS) - 1:
+                assert top not in ("sklearn", "mne"), f"{path.name} imports {module}"
+
+
+def test_decoding_arrays_loads_no_heavy_library():
+    program = """
+import sys, skcsp
+X, y = skcsp.datasets.make_sinusoids(10)
+skcsp.SUTCCSP().fit_transform(skcsp.Analytic().fit_transform(X), y)
+skcsp.compare(X, y, n_repeats=1)
+print(*sorted({"mne", "pyriemann", "matplotlib"} & set(sys.modules)))
+"""
+    run = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True
+    )
+    assert (run.returncode, run.stdout.strip(), run.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize("name", skcsp.__all__)
+def test_public_names_load_and_are_in_the_reference(name):
+    assert getattr(skcsp, name).__doc__
+    reference = Path(__file__).parents[1] / "docs" / "api.md"
+    assert f"skcsp.{name}" in reference.read_text(encoding="utf-8")
