@@ -194,7 +194,7 @@ def _add_running(parser: argparse.ArgumentParser) -> None:
         "--n-jobs",
         type=_checked(int, bool, "a number of processes, or -1 for all cores"),
         metavar="N",
-        help="parallel jobs; -1 is every core (default: 1, or all of a cluster)",
+        help="parallel jobs; -1 is every core (default: 1)",
     )
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     add("--csv", type=Path, metavar="PATH", help="write the rows as CSV")
@@ -216,6 +216,8 @@ def _check_combination(options: argparse.Namespace, parser: _Parser) -> None:
         refuse(_NEED_FILES, "needs a recording; name each FILE before the options")
     if options.test:
         refuse(["repeats", "train_size", "seed"], "is for random splits, not --test")
+    if options.scheduler:
+        refuse(["n_jobs"], "is for local processes; --scheduler uses every worker")
     if options.complex_input != "channel-pairs":
         refuse(["pairs"], "needs --complex-input channel-pairs")
     if options.filter == "none" and options.front_end != "wavelet":

@@ -2,7 +2,10 @@
 
 import warnings
 from argparse import Namespace
+from contextlib import nullcontext
 from dataclasses import dataclass, field
+
+from joblib import parallel_config
 
 from .._evaluation.compare import compare
 from .._evaluation.comparison import Comparison
@@ -27,8 +30,10 @@ class Outcome:
 def run_subject(subject: Subject, options: Namespace, *, alone: bool) -> Outcome:
     """Score a subject. One that is ``alone`` gets the jobs and the progress bar."""
     outcome = Outcome(subject.name)
+    # Dask would spread the splits too, whatever n_jobs says.
+    jobs = nullcontext() if alone else parallel_config("sequential")
     # Another process or machine has no way to the terminal but the outcome.
-    with warnings.catch_warnings(record=True) as caught:
+    with jobs, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
             _fill(outcome, subject, options, alone)
@@ -53,7 +58,7 @@ def _fill(outcome: Outcome, subject: Subject, options: Namespace, alone: bool) -
         reg=options.reg,
         test=data.test,
         recording=subject.name,
-        n_jobs=options.n_jobs if alone else 1,
+        n_jobs=options.n_jobs,
         progress=alone and not options.quiet,
     )
     if options.report:

@@ -17,6 +17,7 @@ import skcsp
         ("compare --train-size 70", "between 0 and 1"),
         ("compare --seed -1", "--seed"),
         ("compare --n-jobs 0", "-1 for all"),
+        ("compare --n-jobs 2 --scheduler 127.0.0.1:1", "local processes"),
         ("compare -m 1,,2", "empty"),
         ("compare --reg much", "ledoit_wolf"),
         ("compare --band 30 8", "lower edge first"),

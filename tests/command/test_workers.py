@@ -9,10 +9,10 @@ import skcsp
 
 @pytest.fixture(scope="module")
 def cluster():
-    """Start a Dask scheduler and a worker process, which talk over loopback."""
+    """Start a Dask scheduler and two worker processes, which talk over loopback."""
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
-        n_workers=1,
+        n_workers=2,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
