@@ -22,7 +22,6 @@ class Bank:
     name: str  # "covariance" or "pseudo"
     filters: np.ndarray
     patterns: np.ndarray
-    conjugate_patterns: np.ndarray | None  # E[z* v*], to map pairs to electrodes
     eigenvalues: np.ndarray
     spectrum: np.ndarray  # the eigenvalues before any was left out
 
@@ -83,15 +82,13 @@ class Problem:
         filters, patterns = filters[kept], patterns[kept] @ self._colour.T
         peak = patterns[np.arange(len(kept)), np.abs(patterns).argmax(axis=1)]
         turn = peak / np.abs(peak)  # makes the pattern's peak real and positive
-        conjugate = None
         if self.pseudo is not None:
             total, difference = self.pseudo.sum(axis=0), self.pseudo[0] - self.pseudo[1]
             for moment in [difference, total] if sum_first else [difference]:
                 turn = _align(turn, peak, ((filters @ moment) * filters).sum(axis=1))
-            conjugate = (turn[:, np.newaxis] * filters @ total @ self._colour.T).conj()
         turn = turn[:, np.newaxis]
         filters = turn * filters @ self._whiten
-        return Bank(name, filters, patterns / turn, conjugate, values[kept], values)
+        return Bank(name, filters, patterns / turn, values[kept], values)
 
 
 def pose_problems(means: ClassMeans, multiclass: str) -> list[Problem]:
