@@ -125,7 +125,8 @@ def check_weights(sample_weight: Any, n_trials: int) -> np.ndarray:
 
 def _is_epochs(X: Any) -> bool:
     # Nobody holds Epochs without having imported MNE.
-    return "mne" in sys.modules and isinstance(X, sys.modules["mne"].BaseEpochs)
+    module = sys.modules.get("mne.epochs")
+    return isinstance(X, getattr(module, "BaseEpochs", ()))
 
 
 def _good_data_channels(info: Any) -> list[str]:

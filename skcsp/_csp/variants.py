@@ -200,7 +200,7 @@ class ACCSP(ComplexCSP):
     def _on_real_rows(self, filters: np.ndarray) -> np.ndarray:
         direct, conjugate = np.hsplit(filters, 2)
         weights = np.hstack([direct + conjugate, 1j * (direct - conjugate)])
-        return weights if self.features == "parts" else weights.real
+        return weights if self.features == "parts" else weights.real.copy()
 
 
 @with_shared_docs

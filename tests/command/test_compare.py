@@ -85,8 +85,8 @@ def test_the_synthetic_set_follows_the_options(run):
 def test_options_do_what_the_library_does(
     run, write_fif, options, loading, front_end, scoring
 ):
-    path = write_fif("ann.fif")
-    result = run("compare ann.fif", options, QUICK)
+    path = write_fif("P1.fif")
+    result = run("compare P1.fif", options, QUICK)
     assert (result.status, result.errors) == (0, [])
     X, y = skcsp.load_trials(path, return_X_y=True, **loading)
     X = X if front_end is None else front_end.fit_transform(X)
@@ -106,12 +106,12 @@ def test_runs_are_pooled_and_a_bad_subject_costs_no_other(run, write_fif):
 
 
 def test_files_of_one_name_stay_apart_unless_pooled(run, write_fif, tmp_path):
-    for seed, folder in enumerate(["ann", "bob"]):
+    for seed, folder in enumerate(["P1", "P2"]):
         (tmp_path / folder).mkdir()
         write_fif(f"{folder}/run.fif", seed)
-    assert run("compare ann/run.fif bob/run.fif", QUICK).out.count(": 20 trials") == 2
+    assert run("compare P1/run.fif P2/run.fif", QUICK).out.count(": 20 trials") == 2
     assert (
-        "pooled: 40 trials" in run("compare ann/run.fif bob/run.fif --pool", QUICK).out
+        "pooled: 40 trials" in run("compare P1/run.fif P2/run.fif --pool", QUICK).out
     )
 
 
@@ -159,22 +159,22 @@ def test_real_imagery_is_decoded_by_all_four_methods(run, data_dir):
     ("arguments", "message"),
     [
         ("missing.edf", "No such file"),
-        ("ann.fif --picks C3,Oz", "No channel named Oz"),
-        ("ann.fif --classes left,foot", "No cue of class foot"),
-        ("ann.fif --classes left", "two or more classes"),
-        ("ann.fif -m 9", "largest m that fits is 2"),
-        ("ann.fif --band 8 70", "70"),
-        ("ann.fif ./ann.fif", "given twice"),
-        ("ann.fif --test ann.fif", "given twice"),
-        ("ann.fif --test fast.fif", "one rate with --resample"),
-        ("ann.fif fast.fif --test bob.fif", "add --pool"),
-        ("ann.fif fast.fif --labels y.mat", "Cannot tell which recordings"),
+        ("P1.fif --picks C3,Oz", "No channel named Oz"),
+        ("P1.fif --classes left,foot", "No cue of class foot"),
+        ("P1.fif --classes left", "two or more classes"),
+        ("P1.fif -m 9", "largest m that fits is 2"),
+        ("P1.fif --band 8 70", "70"),
+        ("P1.fif ./P1.fif", "given twice"),
+        ("P1.fif --test P1.fif", "given twice"),
+        ("P1.fif --test fast.fif", "one rate with --resample"),
+        ("P1.fif fast.fif --test P2.fif", "add --pool"),
+        ("P1.fif fast.fif --labels y.mat", "Cannot tell which recordings"),
     ],
 )
 def test_a_failure_is_one_line_and_leaves_the_old_results(
     run, write_fif, arguments, message
 ):
-    write_fif("ann.fif")
+    write_fif("P1.fif")
     write_fif("fast.fif", sfreq=128)
     Path("out.csv").write_text("old")
     result = run("compare", arguments, "--csv out.csv")

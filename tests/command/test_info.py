@@ -20,8 +20,8 @@ def test_channels_rate_duration_and_cues(run, tmp_path):
 
 
 def test_a_bad_file_does_not_hide_the_next(run, write_fif):
-    write_fif("ann.fif")
-    result = run("info missing.edf ann.fif")
+    write_fif("P1.fif")
+    result = run("info missing.edf P1.fif")
     assert result.status == 1
     assert result.errors == ["skcsp: error: missing.edf: No such file."]
     assert "left: 10, right: 10" in result.out

@@ -37,9 +37,9 @@ class Page(HTMLParser):
 
 
 def test_the_page_holds_table_plots_settings_and_versions(run, write_fif):
-    write_fif("ann.fif")
+    write_fif("P1.fif")
     options = "--complex-input channel-pairs --pairs C3:C4,FC3:FC4 --csv out.csv"
-    result = run("compare ann.fif missing.edf", options, REPORT)
+    result = run("compare P1.fif missing.edf", options, REPORT)
     assert len(result.errors) == 1
     page = Page()
     for row in pd.read_csv("out.csv").itertuples():

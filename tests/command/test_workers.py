@@ -23,7 +23,7 @@ def cluster():
 @pytest.fixture
 def score_subjects(run, write_fif, tmp_path):
     """Score two good subjects and a missing one, and return all that is said."""
-    files = [write_fif("ann.fif"), tmp_path / "eve.fif", write_fif("bob.fif", seed=1)]
+    files = [write_fif("P1.fif"), tmp_path / "P3.fif", write_fif("P2.fif", seed=1)]
 
     def score(options):
         result = run(

@@ -21,16 +21,16 @@ def made_up(means):
 
 
 def test_table_shows_each_recording_and_their_mean():
-    text = str(made_up({"ann": 0.9, "bob": 0.7}))
+    text = str(made_up({"P1": 0.9, "P2": 0.7}))
     lines = [" ".join(line.split()) for line in text.splitlines()]
     assert lines[:4] == [
         "recording method m LDA best SVM best chance",
-        "ann CSP 1 90.0 ± 5.0 95.0 80.0 ± 5.0 95.0 60.0",
-        "bob CSP 1 70.0 ± 5.0 95.0 60.0 ± 5.0 95.0 60.0",
+        "P1 CSP 1 90.0 ± 5.0 95.0 80.0 ± 5.0 95.0 60.0",
+        "P2 CSP 1 70.0 ± 5.0 95.0 60.0 ± 5.0 95.0 60.0",
         "mean of 2 CSP 1 80.0 ± 10.0 70.0 ± 10.0 60.0",
     ]
     assert "best split is optimistic" in " ".join(lines)
-    assert lines[-1] == "Note: ann, bob: Mind."
+    assert lines[-1] == "Note: P1, P2: Mind."
 
 
 def test_csv_holds_the_rows(tmp_path):
@@ -59,7 +59,7 @@ def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch):
     (tmp_path / "table.csv").write_text("old")
     monkeypatch.setattr(Path, "write_bytes", fill_disk)
     with pytest.raises(OSError, match="No space"):
-        made_up({"ann": 0.8}).to_csv(tmp_path / "table.csv")
+        made_up({"P1": 0.8}).to_csv(tmp_path / "table.csv")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
@@ -68,11 +68,11 @@ def test_links_modes_and_pipes_survive(tmp_path):
     target, link, pipe = tmp_path / "target", tmp_path / "link", tmp_path / "pipe"
     target.touch(0o600)
     link.symlink_to(target)
-    made_up({"ann": 0.8}).to_csv(link)
+    made_up({"P1": 0.8}).to_csv(link)
     assert link.is_symlink()
     assert target.stat().st_mode & 0o777 == 0o600
 
     os.mkfifo(pipe)
     with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
-        made_up({"ann": 0.8}).to_csv(pipe)
+        made_up({"P1": 0.8}).to_csv(pipe)
         assert reader.read() == target.read_bytes() != b""
