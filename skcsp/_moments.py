@@ -17,7 +17,7 @@ from ._fourier import hilbert_transform
 
 # Subtracting the mean from the Gram matrix, not from the samples, saves a pass but
 # cancels digits. It is used while power is at most this many times the variance.
-_HARMLESS_OFFSET = 16
+HARMLESS_OFFSET = 16
 
 
 @dataclass
@@ -35,6 +35,10 @@ class Moments:
 
     def __getitem__(self, groups: slice | np.ndarray) -> "Moments":
         return Moments(*(field[groups] for field in vars(self).values()))
+
+    def __setitem__(self, groups: slice, other: "Moments") -> None:
+        for name, field in vars(self).items():
+            field[groups] = getattr(other, name)
 
     def __add__(self, other: "Moments") -> "Moments":
         return Moments(*map(add, vars(self).values(), vars(other).values()))
@@ -69,9 +73,10 @@ def real_rows(block: np.ndarray, as_complex: bool) -> np.ndarray:
     rows = np.empty((n_trials, 2 * n_channels, n_times))
     real, imag = rows[:, :n_channels], rows[:, n_channels:]
     real[:] = block.real
-    # Without its first sample a constant channel transforms to exactly zero.
-    is_complex = block.dtype.kind == "c"
-    imag[:] = block.imag if is_complex else hilbert_transform(real - real[..., :1])
+    if block.dtype.kind == "c":
+        imag[:] = block.imag
+    else:  # less its first sample, a constant channel transforms to exactly zero
+        hilbert_transform(np.subtract(real, real[..., :1], out=imag), out=imag)
     return rows
 
 
@@ -94,7 +99,7 @@ def measure_trials(
     gram *= 1 / n_times
     power = gram.diagonal(0, 1, 2).copy()
     fourth = np.zeros(n_trials)
-    if with_fourth or (power > _HARMLESS_OFFSET * (power - mean**2)).any():
+    if with_fourth or (power > HARMLESS_OFFSET * (power - mean**2)).any():
         rows = rows - rows[..., :1]  # makes a constant channel exactly zero
         rows -= rows.mean(axis=2, keepdims=True)
         gram = rows @ rows.swapaxes(1, 2) / n_times
@@ -118,14 +123,17 @@ def measure_trials(
     return moments
 
 
-def trial_moments(X: TrialData, measure: Measure) -> Moments:
+def trial_moments(X: TrialData, measure: Measure, n_rows: int) -> Moments:
     """Return the moments of every trial."""
+    shapes = [(n_rows, n_rows), (n_rows,), (), (), ()]
+    moments = Moments(*(np.empty((len(X), *shape)) for shape in shapes))
 
-    def work(blocks: Sequence[slice]) -> list[Moments]:
-        return [measure(take_block(X, rows), rows.start) for rows in blocks]
+    def fill(blocks: Sequence[slice]) -> None:
+        for rows in blocks:
+            moments[rows] = measure(take_block(X, rows), rows.start)
 
-    parts = [vars(part).values() for share in share_blocks(work, X) for part in share]
-    return Moments(*map(np.concatenate, zip(*parts, strict=True)))
+    share_blocks(fill, X)
+    return moments
 
 
 def pooled_moments(X: TrialData, measure: Measure, membership: np.ndarray) -> Moments:

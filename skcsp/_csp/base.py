@@ -10,7 +10,6 @@ from .._blocks import TrialData, claim_cores
 from .._moments import (
     Moments,
     pooled_moments,
-    trial_moments,
 )
 from .._parameters import (
     BOOLEAN,
@@ -210,20 +209,20 @@ class BaseCSP(ScalpMapsMixin, FilterOutputs):
 
     def _trial_moments(self, X: Any) -> Moments:
         trials, _ = as_trials(X)
-        return trial_moments(trials, self._check_settings().measure(trials))
+        return self._check_settings().each_trial(trials)
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, keep_trials: bool) -> Moments:
         """Fit, and return the moments: of each trial, or else of each class."""
         reading = self._check_settings()
         trials, names = as_trials(X)
         classes, membership = _membership(y, sample_weight, len(trials))
-        measure = reading.measure(trials)
         with claim_cores():
             if keep_trials:
-                moments = trial_moments(trials, measure)
+                moments = reading.each_trial(trials)
                 sums = moments.pool(membership)
             else:
-                moments = sums = pooled_moments(trials, measure, membership)
+                sums = pooled_moments(trials, reading.measure(trials), membership)
+                moments = sums
             means = self._class_means(sums, classes)
             if self.metric != "euclid":
                 use_metric(means, moments, membership, self.metric)
@@ -306,8 +305,7 @@ class BaseCSP(ScalpMapsMixin, FilterOutputs):
         names: list[str] | None,
     ) -> None:
         self.classes_, self._sums, self._reading = classes, sums, reading
-        doubled = self._complex_trials and reading.input != "augmented"
-        self.n_features_in_ = sums.gram.shape[1] // (2 if doubled else 1)
+        self.n_features_in_ = sums.gram.shape[1] // reading.rows_per_channel
         self.ch_names_ = names
 
     def __sklearn_tags__(self) -> Tags:

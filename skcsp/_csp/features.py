@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._faults import require_power
-from .._moments import real_rows
+from .._moments import HARMLESS_OFFSET, real_rows
 
 # Every feature receives this share of all output power, so that a silent filter, or
 # the imaginary part of a real signal, still has a logarithm.
@@ -50,15 +50,15 @@ class Readout:
     def variances_from_trials(self, block: np.ndarray, first: int) -> np.ndarray:
         """Return the same by filtering, which is cheaper than forming the moments."""
         _, n_channels, n_times = block.shape
-        outputs = self.weights @ real_rows(block, self.weights.shape[1] > n_channels)
-        outputs -= np.add.reduce(outputs, 2, keepdims=True) / n_times
-        variances = np.vecdot(outputs, outputs) / n_times
-        power = np.add.reduce(variances, 1)
-        # Rounding gives a constant trial a little variance, so look at its samples.
-        if (block[..., 0] == block[..., 1]).any():
-            for trial in np.flatnonzero((block[..., 0] == block[..., 1]).all(axis=1)):
-                power[trial] *= (block[trial] != block[trial, :, :1]).any()
-        require_power(power, block, first)
+        rows = real_rows(block, self.weights.shape[1] > n_channels)
+        outputs = self.weights @ rows
+        power, sums = np.vecdot(outputs, outputs), np.add.reduce(outputs, 2)
+        spread = power - sums * sums / n_times
+        # One test for large offsets, flat trials and NaN, to keep one trial quick.
+        if (spread / power).min() > 1 / HARMLESS_OFFSET:
+            return spread / n_times
+        variances = (self.weights @ (rows - rows[..., :1])).var(axis=2)
+        require_power(variances.sum(axis=1), block, first)
         return variances
 
     def features(self, variances: np.ndarray, relative: bool, log: bool) -> np.ndarray:

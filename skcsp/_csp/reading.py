@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .._blocks import TrialData
-from .._moments import Measure, measure_trials
+from .._moments import Measure, Moments, measure_trials, trial_moments
 from .._validation import is_complex
 from .matrices import measure_matrices
 
@@ -24,6 +24,16 @@ class Reading(NamedTuple):
                 "Complex data not supported: CSP takes real trials. Use ACSP, which "
                 "is CSP for complex trials."
             )
+
+    @property
+    def rows_per_channel(self) -> int:
+        """How many rows of a Gram matrix each row of the input makes."""
+        return 2 if self.as_complex and self.input != "augmented" else 1
+
+    def each_trial(self, trials: TrialData) -> Moments:
+        """Return the moments of every trial."""
+        n_rows = len(trials[0]) * self.rows_per_channel
+        return trial_moments(trials, self.measure(trials), n_rows)
 
     def measure(self, trials: TrialData) -> Measure:
         """Return the function that turns a block of these trials into moments."""

@@ -1,10 +1,13 @@
 """The analytic signal of each trial."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 from scipy import fft
 
+from .._blocks import TrialData, share_blocks
+from .._faults import require_finite
 from .._fourier import analytic_signal
 from .._parameters import BAND, NONE, POSITIVE, Constraint, integer
 from .base import TrialTransformer
@@ -70,7 +73,22 @@ class AnalyticSignal(TrialTransformer):
             block = np.pad(block, [(0, 0), (0, 0), (self.pad, self.pad)], "reflect")
         if self.band is not None and self.sfreq is not None:
             block = _keep_band(block, self.band, self.sfreq)
-        return analytic_signal(block)[..., self.pad : self.pad + n_times]
+        signal = analytic_signal(block, np.empty(block.shape, complex))
+        return signal[..., self.pad : self.pad + n_times]
+
+    def _transform(self, trials: TrialData) -> TrialData:
+        if self.pad or self.band is not None or isinstance(trials, list):
+            return super()._transform(trials)
+        # Writing straight to the result saves a copy and most page faults.
+        signal = np.empty(trials.shape, complex)
+
+        def fill(blocks: Sequence[slice]) -> None:
+            for rows in blocks:
+                require_finite(trials[rows], rows.start)
+                analytic_signal(trials[rows], signal[rows])
+
+        share_blocks(fill, trials)
+        return signal
 
 
 def _keep_band(x: np.ndarray, band: tuple[float, float], sfreq: float) -> np.ndarray:
