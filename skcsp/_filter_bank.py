@@ -9,8 +9,15 @@ from sklearn.feature_selection import mutual_info_classif
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._parameter_lists import list_of
-from ._parameters import BAND, NONE, POSITIVE, Constraint, check_parameters, integer
+from ._parameters import (
+    BAND,
+    NONE,
+    POSITIVE,
+    Constraint,
+    check_parameters,
+    integer,
+    list_of,
+)
 from ._signal.bandpass import BandPass
 from ._validation import check_labels, fit_channels, match_channels
 

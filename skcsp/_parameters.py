@@ -62,6 +62,20 @@ def one_of(*options: str) -> Constraint:
     )
 
 
+def list_of(item: Constraint) -> Constraint:
+    """Accept a non-empty list, tuple or array whose items all meet a constraint."""
+
+    def accepts(value: Any) -> bool:
+        items = value.tolist() if isinstance(value, np.ndarray) else value
+        return (
+            isinstance(items, list | tuple | range)
+            and len(items) > 0
+            and all(map(item.accepts, items))
+        )
+
+    return Constraint(f"a non-empty list, each item {item.description}", accepts)
+
+
 NONE = Constraint("None", lambda value: value is None)
 BOOLEAN = Constraint("True or False", lambda value: isinstance(value, bool | np.bool_))
 POSITIVE = Constraint("a positive number", lambda v: _is_number(v) and v > 0)

@@ -10,8 +10,7 @@ from sklearn.base import clone
 
 from .._csp.variants import ACSP, CSP
 from .._moments import Moments
-from .._parameter_lists import list_of
-from .._parameters import FRACTION, integer
+from .._parameters import FRACTION, integer, list_of
 from .._validation import as_trials, check_labels, is_complex
 from .comparison import Comparison, Row, join
 from .progress import progress_bar

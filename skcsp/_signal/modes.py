@@ -8,8 +8,7 @@ from unittest import mock
 
 import numpy as np
 
-from .._parameter_lists import list_of
-from .._parameters import POSITIVE, Constraint, integer
+from .._parameters import POSITIVE, Constraint, integer, list_of
 from .base import TrialTransformer
 
 

@@ -7,8 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._channels import channel_key, find_channels
-from .._parameter_lists import list_of
-from .._parameters import BAND, NONE, POSITIVE, Constraint, integer
+from .._parameters import BAND, NONE, POSITIVE, Constraint, integer, list_of
 from .bandpass import apply_band_pass, design_band_pass
 from .base import TrialTransformer
 

@@ -7,8 +7,7 @@ from typing import ClassVar
 import numpy as np
 import pywt
 
-from .._parameter_lists import list_of
-from .._parameters import BAND, NONE, POSITIVE, Constraint, integer
+from .._parameters import BAND, NONE, POSITIVE, Constraint, integer, list_of
 from .base import TrialTransformer
 
 _ORTHOGONAL_WAVELET = Constraint(

@@ -110,9 +110,7 @@ def test_files_of_one_name_stay_apart_unless_pooled(run, write_fif, tmp_path):
         (tmp_path / folder).mkdir()
         write_fif(f"{folder}/run.fif", seed)
     assert run("compare P1/run.fif P2/run.fif", QUICK).out.count(": 20 trials") == 2
-    assert (
-        "pooled: 40 trials" in run("compare P1/run.fif P2/run.fif --pool", QUICK).out
-    )
+    assert "pooled: 40 trials" in run("compare P1/run.fif P2/run.fif --pool", QUICK).out
 
 
 def test_training_on_one_session_and_testing_on_another(run, tmp_path):
