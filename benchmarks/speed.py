@@ -109,7 +109,7 @@ def main():
     parser.add_argument(
         "--slow-repeats",
         type=int,
-        default=3,
+        default=2,
         help="repeats of cross_val_score to run; their time is scaled to 100",
     )
     arguments = parser.parse_args()

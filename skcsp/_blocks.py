@@ -100,22 +100,30 @@ def take_block(X: TrialData, rows: slice) -> np.ndarray:
     return X[rows][0][np.newaxis] if isinstance(X, list) else X[rows]
 
 
+def cut_blocks(start: int, stop: int, bytes_each: int) -> list[slice]:
+    """Cut a range of trials into blocks that fit the cache."""
+    step = max(1, BLOCK_BYTES // bytes_each)
+    return [slice(row, min(row + step, stop)) for row in range(start, stop, step)]
+
+
 def share_blocks(
-    work: Callable[[Sequence[slice]], Result], X: TrialData
+    work: Callable[[Sequence[slice]], Result],
+    X: TrialData,
+    bytes_each: int | None = None,
 ) -> list[Result]:
-    """Give each thread a run of blocks, and return their results in trial order."""
+    """Give each thread a run of blocks, and return their results in trial order.
+
+    ``bytes_each`` is what ``work`` holds per trial, if not the trial itself.
+    """
     trial_bytes = X[0].size * (16 if X[0].dtype.kind == "c" else 8)
-    step = 1 if isinstance(X, list) else max(1, BLOCK_BYTES // trial_bytes)
-    if len(X) <= step:
-        return [work([slice(0, len(X))])]
+    bytes_each = BLOCK_BYTES if isinstance(X, list) else bytes_each or trial_bytes
+    worthwhile = min(len(X), len(X) * trial_bytes // BYTES_PER_THREAD)
+    if worthwhile < 2:
+        return [work(cut_blocks(0, len(X), bytes_each))]
     with claim_cores() as allowed:
-        worthwhile = min(len(X), len(X) * trial_bytes // BYTES_PER_THREAD)
-        n_threads = max(1, min(allowed, worthwhile))
+        n_threads = min(allowed, worthwhile)
         edges = [len(X) * share // n_threads for share in range(n_threads + 1)]
-        first, *others = (
-            [slice(row, min(row + step, stop)) for row in range(start, stop, step)]
-            for start, stop in pairwise(edges)
-        )
+        first, *others = (cut_blocks(*span, bytes_each) for span in pairwise(edges))
         if not others:
             return [work(first)]
         # Threads end with the call, so none is left over to trouble a fork.

@@ -11,7 +11,7 @@ from operator import add
 
 import numpy as np
 
-from ._blocks import TrialData, share_blocks, take_block
+from ._blocks import TrialData, cut_blocks, share_blocks, take_block
 from ._faults import require_power
 from ._fourier import hilbert_transform
 
@@ -90,22 +90,28 @@ def measure_trials(
     with_fourth: bool = False,
 ) -> Moments:
     """Return the moments of each trial in a block, about the trial's own mean."""
-    rows = real_rows(block, as_complex)
-    n_trials, n_rows, n_times = rows.shape
-    mean = (rows.reshape(-1, n_times) @ np.full(n_times, 1 / n_times)).reshape(
-        n_trials, n_rows
-    )
-    gram = rows @ rows.swapaxes(1, 2)
+    n_trials, n_channels, n_times = block.shape
+    n_rows = n_channels * (2 if as_complex else 1)
+    gram, sums = np.empty((n_trials, n_rows, n_rows)), np.empty((n_trials, n_rows))
+    ones, fourth = np.ones(n_times), np.zeros(n_trials)
+    # Only these loops touch the samples. The rest runs once for many small parts.
+    parts = cut_blocks(0, n_trials, 8 * n_rows * n_times)
+    for part in parts:
+        rows = real_rows(block[part], as_complex)
+        np.matmul(rows.reshape(-1, n_times), ones, out=sums[part].reshape(-1))
+        np.matmul(rows, rows.swapaxes(1, 2), out=gram[part])
     gram *= 1 / n_times
-    power = gram.diagonal(0, 1, 2).copy()
-    fourth = np.zeros(n_trials)
-    if with_fourth or (power > HARMLESS_OFFSET * (power - mean**2)).any():
+    mean, power = sums / n_times, gram.diagonal(0, 1, 2).copy()
+    gram -= mean[:, :, np.newaxis] * mean[:, np.newaxis]
+
+    cancelled = power > HARMLESS_OFFSET * gram.diagonal(0, 1, 2)
+    for part in parts if with_fourth or cancelled.any() else []:
+        rows = real_rows(block[part], as_complex)
         rows = rows - rows[..., :1]  # makes a constant channel exactly zero
         rows -= rows.mean(axis=2, keepdims=True)
-        gram = rows @ rows.swapaxes(1, 2) / n_times
-        fourth = (np.einsum("nct,nct->nt", rows, rows) ** 2).mean(axis=1)
-    else:
-        gram -= mean[:, :, np.newaxis] * mean[:, np.newaxis]
+        gram[part] = rows @ rows.swapaxes(1, 2) / n_times
+        if with_fourth:
+            fourth[part] = (np.einsum("nct,nct->nt", rows, rows) ** 2).mean(axis=1)
     trace = gram.trace(0, 1, 2)
     require_power(trace, block, first)
 
@@ -132,11 +138,13 @@ def trial_moments(X: TrialData, measure: Measure, n_rows: int) -> Moments:
         for rows in blocks:
             moments[rows] = measure(take_block(X, rows), rows.start)
 
-    share_blocks(fill, X)
+    share_blocks(fill, X, 8 * n_rows**2)
     return moments
 
 
-def pooled_moments(X: TrialData, measure: Measure, membership: np.ndarray) -> Moments:
+def pooled_moments(
+    X: TrialData, measure: Measure, n_rows: int, membership: np.ndarray
+) -> Moments:
     """Return sums over groups of trials, holding one block per thread in memory."""
 
     def work(blocks: Sequence[slice]) -> Moments:
@@ -148,7 +156,7 @@ def pooled_moments(X: TrialData, measure: Measure, membership: np.ndarray) -> Mo
             ),
         )
 
-    return reduce(add, share_blocks(work, X))
+    return reduce(add, share_blocks(work, X, 8 * n_rows**2))
 
 
 def complex_moments(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ os.environ.setdefault("MPLBACKEND", "agg")
 
 @pytest.fixture(scope="session")
 def data_dir():
-    """The folder of real recordings. Once it is named, a missing file is a failure."""
+    """Give the folder of real EEG. Once it is named, a missing file is a failure."""
     folder = os.environ.get("SKCSP_DATA")
     if not folder:
         pytest.skip("needs real EEG: set SKCSP_DATA to the data folder")

@@ -9,7 +9,6 @@ from sklearn.utils import Tags
 from .._blocks import TrialData, claim_cores
 from .._moments import (
     Moments,
-    pooled_moments,
 )
 from .._parameters import (
     BOOLEAN,
@@ -170,7 +169,7 @@ class BaseCSP(ScalpMapsMixin, FilterOutputs):
         if classes is not None and (others := np.setdiff1d(seen, classes)).size:
             raise ValueError(f"y has the labels {others}, which are not in classes.")
         with claim_cores():
-            sums = pooled_moments(trials, reading.measure(trials), membership)
+            sums = reading.pooled(trials, membership)
             if resumed:
                 seen, sums = _merge((self.classes_, self._sums), (seen, sums))
             if len(seen) > 1:
@@ -221,8 +220,7 @@ class BaseCSP(ScalpMapsMixin, FilterOutputs):
                 moments = reading.each_trial(trials)
                 sums = moments.pool(membership)
             else:
-                sums = pooled_moments(trials, reading.measure(trials), membership)
-                moments = sums
+                sums = moments = reading.pooled(trials, membership)
             means = self._class_means(sums, classes)
             if self.metric != "euclid":
                 use_metric(means, moments, membership, self.metric)

@@ -1,14 +1,13 @@
 """How far a data set is from circular."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._moments import measure_trials, pooled_moments
 from .._subspace import inverse_root
 from .._validation import as_trials
 from .means import ClassMeans, class_means
+from .reading import Reading
 
 
 def circularity(X: Any) -> np.ndarray:
@@ -37,8 +36,8 @@ def circularity(X: Any) -> np.ndarray:
     array([0.6])
     """
     trials, _ = as_trials(X)
-    measure = partial(measure_trials, as_complex=True, norm_trace=True)
-    sums = pooled_moments(trials, measure, np.ones((1, len(trials))))
+    reading = Reading("trials", as_complex=True, norm_trace=True, with_fourth=False)
+    sums = reading.pooled(trials, np.ones((1, len(trials))))
     return circularity_of(class_means(sums, as_complex=True, rank=None, reg=None))
 
 

@@ -3,8 +3,10 @@
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._blocks import TrialData
-from .._moments import Measure, Moments, measure_trials, trial_moments
+from .._moments import Measure, Moments, measure_trials, pooled_moments, trial_moments
 from .._validation import is_complex
 from .matrices import measure_matrices
 
@@ -34,6 +36,11 @@ class Reading(NamedTuple):
         """Return the moments of every trial."""
         n_rows = len(trials[0]) * self.rows_per_channel
         return trial_moments(trials, self.measure(trials), n_rows)
+
+    def pooled(self, trials: TrialData, membership: np.ndarray) -> Moments:
+        """Return their sums by weights of shape (n_groups, n_trials)."""
+        n_rows = len(trials[0]) * self.rows_per_channel
+        return pooled_moments(trials, self.measure(trials), n_rows, membership)
 
     def measure(self, trials: TrialData) -> Measure:
         """Return the function that turns a block of these trials into moments."""
