@@ -15,6 +15,12 @@ myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
 
-autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator"}
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseEstimator",
+    # scikit-learn's plumbing, whose docstrings link into its own manual.
+    "exclude-members": "get_metadata_routing, set_fit_request, set_output, "
+    "set_partial_fit_request",
+}
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
