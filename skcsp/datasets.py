@@ -232,7 +232,10 @@ def make_recording(
     imagery = np.zeros((len(MOTOR_AREAS), len(times)))
     for cue, label in zip(cues, labels, strict=True):
         edges = cue + np.add.outer([0, _TASK_SECONDS], [0, RAMP_SECONDS]).ravel()
-        imagery[ACTIVE_AREAS[label]] += np.interp(times, edges, [0, 1, 1, 0])
+        during = slice(*np.searchsorted(times, edges[[0, -1]]))
+        imagery[ACTIVE_AREAS[label], during] += np.interp(
+            times[during], edges, [0, 1, 1, 0]
+        )
 
     on_scalp = electrodes + day.normal(0, 0.004, 3)
     eeg = simulate_eeg(on_scalp, len(times), sfreq, head, day)

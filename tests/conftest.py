@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -8,14 +9,14 @@ from threadpoolctl import threadpool_limits
 
 import skcsp
 
-from .control.sessions import session
-
 TESTS = Path(__file__).resolve().parent
 
 # liblsl reads its settings once, so they come before any test module is imported.
 assert "mne_lsl.lsl" not in sys.modules
 os.environ["LSLAPICFG"] = str(TESTS / "lsl_api.cfg")
 os.environ.setdefault("MPLBACKEND", "agg")
+# What is imported stays to the end, so looking for garbage in it would be lost time.
+gc.disable()
 
 
 def pytest_xdist_auto_num_workers(config):
@@ -28,6 +29,17 @@ def pytest_xdist_auto_num_workers(config):
 def pytest_xdist_setupnodes():
     """Give each worker one thread, as there is a worker on every core."""
     os.environ["OMP_NUM_THREADS"] = "1"
+    # glibc then keeps freed arrays for the next, which spares their page faults.
+    os.environ["MALLOC_MMAP_THRESHOLD_"] = os.environ["MALLOC_TRIM_THRESHOLD_"] = (
+        "300000000"
+    )
+
+
+def pytest_runtestloop():
+    """Collect garbage again, but seldom, and not among what has been imported."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+    gc.enable()
 
 
 @pytest.fixture
@@ -50,4 +62,6 @@ def data_dir():
 @pytest.fixture(scope="session")
 def controller():
     """Give a controller for left and right, which no test may change."""
+    from .control.sessions import session  # or workers would start seconds later
+
     return skcsp.Controller().fit(session(0))

@@ -3,8 +3,6 @@
 import re
 import runpy
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -13,6 +11,8 @@ import pytest
 
 from skcsp._cli.arguments.parser import make_parsers
 from skcsp._cli.main import main
+
+from .programs import run_python
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
@@ -43,10 +43,6 @@ def run_here(script):
         plt.close("all")
 
 
-def run_in_a_new_interpreter(script):
-    subprocess.run([sys.executable, script], check=True)
-
-
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.name
 )
@@ -54,7 +50,7 @@ def test_examples_run_without_a_warning(page, tmp_path, monkeypatch, capfd):
     script, commands = examples(page)
     monkeypatch.chdir(tmp_path)
     Path("example.py").write_text(script, "utf-8")
-    (run_in_a_new_interpreter if page == README else run_here)("example.py")
+    (run_python if page == README else run_here)("example.py")
     for arguments in commands:
         assert main(arguments) == 0, arguments
     assert "warning" not in capfd.readouterr().err.lower()

@@ -4,8 +4,6 @@ import ast
 import doctest
 import inspect
 import re
-import subprocess
-import sys
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -14,6 +12,8 @@ import pytest
 
 import skcsp
 from skcsp._storage.pickles import MOVED
+
+from .programs import run_python
 
 PACKAGE = Path(skcsp.__file__).parent
 # From the top; a module may import from its own layer and those below.
@@ -68,10 +68,7 @@ skcsp.SUTCCSP().fit_transform(skcsp.Analytic().fit_transform(X), y)
 skcsp.compare(X, y, n_repeats=1)
 print(*sorted({"mne", "pyriemann", "matplotlib"} & set(sys.modules)))
 """
-    run = subprocess.run(
-        [sys.executable, "-c", program], capture_output=True, text=True
-    )
-    assert (run.returncode, run.stdout.strip(), run.stderr) == (0, "", "")
+    assert run_python("-c", program).strip() == ""
 
 
 @pytest.mark.parametrize("name", skcsp.__all__)

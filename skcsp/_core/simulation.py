@@ -3,9 +3,12 @@
 Its figures were chosen to look like EEG, and are fitted to no data.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len
+from scipy.interpolate import CubicSpline
 
 from .electrodes import standard_positions
 from .sites import standard_montage
@@ -16,6 +19,7 @@ ACTIVE_AREAS = {"left": [2], "right": [0], "feet": [1], "hands": [0, 2]}
 RAMP_SECONDS = 0.5  # that imagery takes to set in, and to end
 
 _N_BACKGROUND_SOURCES = 40
+_ENVELOPE_RATE = 8  # Hz, ten times the quickest waxing and waning
 
 
 class SimulatedEEG(NamedTuple):
@@ -41,16 +45,23 @@ def simulate_eeg(
     n_areas = len(MOTOR_AREAS)
     frequencies = np.fft.rfftfreq(n_times, 1 / sfreq)
 
-    def noise(count: int, spectrum: np.ndarray) -> np.ndarray:
-        white = day.normal(size=(count, len(frequencies), 2)) @ [1, 1j]
-        series = np.fft.irfft(white * spectrum, n_times)
+    def noise(count: int, spectrum: np.ndarray, size: int = n_times) -> np.ndarray:
+        white = day.standard_normal((count, 2 * len(frequencies))).view(complex)
+        bins = slice(size // 2 + 1)
+        # Noise needs no more than single precision, which halves the time.
+        series = irfft(np.multiply(white[:, bins], spectrum[bins], dtype="c8"), size)
         return series / series.std(axis=1, keepdims=True)
 
     def peak(centre: float, width: float) -> np.ndarray:
         return np.exp(-(((frequencies - centre) / width) ** 2) / 2)
 
     def waxing(series: np.ndarray, depth: float) -> np.ndarray:
-        return series * np.exp(depth * noise(len(series), peak(0, 0.1)))
+        # So slow a change is drawn at a low rate, and interpolated.
+        size = next_fast_len(math.ceil(_ENVELOPE_RATE * n_times / sfreq))
+        slow = noise(len(series), peak(0, 0.1), size)
+        ring = np.pad(np.exp(depth * slow), [(0, 0), (0, 1)], "wrap")
+        envelope = CubicSpline(np.linspace(0, n_times, size + 1), ring, 1, "periodic")
+        return series * envelope(np.arange(n_times))
 
     def reach(places: np.ndarray, widths: Any) -> np.ndarray:
         distance = np.linalg.norm(electrodes[:, np.newaxis] - places, axis=2)

@@ -20,7 +20,8 @@ Say = Callable[[str, str], None]
 POLL, _SEARCH, _HANDSHAKE = 0.005, 1, 3
 # Time stamps that are off by so much come from another clock, such as Unix time.
 _OTHER_CLOCK = 60
-_PULL_SIZE = 1024
+# Samples to ask for at once. mne-lsl walks all of a buffer of strings, even if empty.
+_PULL_SIZE, _TEXT_PULL_SIZE = 1024, 4
 # Where liblsl looks for its settings after LSLAPICFG, in its own order.
 _SETTINGS = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 
@@ -113,9 +114,10 @@ class Inlet:
     def pull(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the new samples, (n_times, n_channels), and their stamps."""
         parts: list[tuple[np.ndarray, np.ndarray]] = []
-        while not parts or len(parts[-1][1]) == _PULL_SIZE:
+        size = _TEXT_PULL_SIZE if self.info.dtype == "string" else _PULL_SIZE
+        while not parts or len(parts[-1][1]) == size:
             try:
-                samples, stamps = self._inlet.pull_chunk(0, _PULL_SIZE)
+                samples, stamps = self._inlet.pull_chunk(0, size)
             except (RuntimeError, TimeoutError) as error:
                 if parts:
                     break

@@ -2,8 +2,6 @@
 
 import os
 import signal
-import subprocess
-import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -18,6 +16,7 @@ from skcsp._decoding.imagery import EFFECTS
 
 from ..control.sessions import CHANNELS, session
 from ..live.streams import Amplifier, lsl, name
+from ..programs import start_python
 
 __all__ = ["lsl", "name"]
 
@@ -27,33 +26,14 @@ HAND = Path(__file__).parents[2] / "examples" / "hand.py"
 
 
 @pytest.fixture
-def start(tmp_path):
-    """Give a function that starts Python, with a time limit on all that it starts."""
+def start(tmp_path, monkeypatch):
+    """Give a function that starts a command, or Python, until the test is over."""
+    monkeypatch.chdir(tmp_path)
 
-    def start(arguments, limit=None):
-        def prepare():
-            # A test run in the background would hand on that SIGINT is ignored.
-            signal.signal(signal.SIGINT, signal.SIG_DFL)
-            signal.alarm(300)
-            if limit:
-                import resource
-
-                resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
-
-        words = (
-            ["-m", "skcsp", *arguments.split()]
-            if isinstance(arguments, str)
-            else arguments
-        )
-        pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-        process = subprocess.Popen(
-            [sys.executable, "-B", *words],
-            cwd=tmp_path,
-            text=True,
-            preexec_fn=prepare,
-            **pipes,
-        )
-        stack.enter_context(process)
+    def start(command):
+        is_ours = isinstance(command, str)
+        arguments = ["-m", "skcsp", *command.split()] if is_ours else command
+        process = stack.enter_context(start_python(*arguments))
         stack.callback(process.kill)
         return process
 
@@ -161,8 +141,15 @@ def test_a_killed_recording_has_its_samples_cues_and_gaps(lsl, name, start, tmp_
 
 
 def test_a_full_disk_leaves_a_recording_that_is_never_overwritten(name, start, run):
+    limited = """
+import resource, runpy, sys
+sys.dont_write_bytecode = True
+resource.setrlimit(resource.RLIMIT_FSIZE, (12_345, 12_345))
+runpy.run_module("skcsp", run_name="__main__")
+"""
     with Amplifier(name):
-        recorder = start(f"record --lsl {name} -o a.vhdr --opening 0.2", limit=12_345)
+        command = f"record --lsl {name} -o a.vhdr --opening 0.2"
+        recorder = start(["-c", limited, *command.split()])
         errors = recorder.communicate()[1].splitlines()
     samples, marks = read("a.vhdr")
     assert 12_345 / 32 - 100 < samples.shape[1] < 12_345 / 32

@@ -1,6 +1,4 @@
 import pickle
-import subprocess
-import sys
 from itertools import pairwise
 
 import mne
@@ -12,6 +10,7 @@ from sklearn.exceptions import NotFittedError
 
 import skcsp
 
+from ..programs import run_python
 from .sessions import CHANNELS, QUICK, as_raw, assert_follows, session, with_signal
 
 
@@ -96,10 +95,7 @@ skcsp.Controller(step=1).fit(raw).decode(raw, cued=True).score(raw)
 unwanted = "skcsp._recordings.formats", "skcsp._legacy"
 print(*[name for name in sys.modules if name.startswith(unwanted)])
 """
-    run = subprocess.run(
-        [sys.executable, "-c", program], capture_output=True, text=True
-    )
-    assert (run.returncode, run.stdout.strip(), run.stderr) == (0, "", "")
+    assert run_python("-c", program).strip() == ""
 
 
 def test_slow_drift_is_followed(monkeypatch):

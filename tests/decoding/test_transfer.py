@@ -10,68 +10,79 @@ from skcsp import Decoder
 from ..sources import simulated
 
 CAP = ("FC3", "FC4", "C5", "C3", "C1", "Cz", "C2", "C4", "C6", "CP3", "CP4")
-PEOPLE = [simulated(15, subject=subject, ch_names=CAP) for subject in range(5)]
-NEW = simulated(80, subject=9, ch_names=CAP)
-X, y = (np.concatenate([getattr(each, name) for each in PEOPLE]) for name in "Xy")
 GROUPS = np.repeat(list("abcde"), 30)
 
 
 @pytest.fixture(scope="module")
-def fitted():
-    return Decoder(128, ch_names=CAP).fit(X, y, groups=GROUPS)
+def people():
+    each = [simulated(15, subject=subject, ch_names=CAP) for subject in range(5)]
+    return [np.concatenate([getattr(one, name) for one in each]) for name in "Xy"]
 
 
-def test_a_new_person_needs_no_labels(fitted):
-    assert fitted.adapt(NEW[:30]) is fitted
-    assert fitted.score(NEW[30:], NEW.y[30:]) > 0.72
+@pytest.fixture(scope="module")
+def new():
+    return simulated(80, subject=9, ch_names=CAP)
 
 
-def test_the_gain_of_each_group_does_not_matter(fitted):
-    expected = fitted.adapt(NEW[:30]).predict_proba(NEW[30:])
+@pytest.fixture(scope="module")
+def fitted(people):
+    return Decoder(128, ch_names=CAP).fit(*people, groups=GROUPS)
+
+
+def test_a_new_person_needs_no_labels(fitted, new):
+    assert fitted.adapt(new[:30]) is fitted
+    assert fitted.score(new[30:], new.y[30:]) > 0.72
+
+
+def test_the_gain_of_each_group_does_not_matter(fitted, people, new):
+    X, y = people
+    expected = fitted.adapt(new[:30]).predict_proba(new[30:])
     gains = np.repeat([1, 1e6, 3, 0.1, 1], 30)[:, None, None]
-    other = clone(fitted).fit(gains * X, y, groups=GROUPS).adapt(1e3 * NEW.X[:30])
-    assert_allclose(other.predict_proba(1e3 * NEW.X[30:]), expected, atol=1e-6)
+    other = clone(fitted).fit(gains * X, y, groups=GROUPS).adapt(1e3 * new.X[:30])
+    assert_allclose(other.predict_proba(1e3 * new.X[30:]), expected, atol=1e-6)
 
 
-def test_alignment_repairs_an_electrode_with_another_gain(fitted):
-    changed = NEW.X * np.where(np.array(CAP) == "C3", 2, 1)[:, None]
-    assert fitted.adapt(NEW).score(changed, NEW.y) < 0.65
-    assert fitted.adapt(changed).score(changed, NEW.y) > 0.72
+def test_alignment_repairs_an_electrode_with_another_gain(fitted, new):
+    changed = new.X * np.where(np.array(CAP) == "C3", 2, 1)[:, None]
+    assert fitted.adapt(new).score(changed, new.y) < 0.65
+    assert fitted.adapt(changed).score(changed, new.y) > 0.72
 
 
-def test_a_few_labels_build_on_the_others(fitted):
+def test_a_few_labels_build_on_the_others(fitted, new):
     few = np.r_[
-        [np.flatnonzero(NEW.y[:30] == c)[:3] for c in ("left", "right")]
+        [np.flatnonzero(new.y[:30] == c)[:3] for c in ("left", "right")]
     ].ravel()
-    unaided = clone(fitted).set_params(imagery=None).fit(NEW[few], NEW.y[few])
-    alone = unaided.score(NEW[30:], NEW.y[30:])
-    together = fitted.adapt(NEW[few], NEW.y[few]).score(NEW[30:], NEW.y[30:])
+    unaided = clone(fitted).set_params(imagery=None).fit(new[few], new.y[few])
+    alone = unaided.score(new[30:], new.y[30:])
+    together = fitted.adapt(new[few], new.y[few]).score(new[30:], new.y[30:])
     assert together > max(0.72, alone)
 
 
-def test_labels_overrule_the_others_and_the_next_call_forgets_them(fitted):
-    before = fitted.adapt(NEW[:60]).predict_proba(NEW[60:])
-    opposite = np.where(NEW.y == "left", "right", "left")
+def test_labels_overrule_the_others_and_the_next_call_forgets_them(fitted, new):
+    before = fitted.adapt(new[:60]).predict_proba(new[60:])
+    opposite = np.where(new.y == "left", "right", "left")
     with pytest.warns(UserWarning, match="may be swapped"):
-        fitted.adapt(NEW[:60], opposite[:60])
-    assert fitted.score(NEW[60:], opposite[60:]) > 0.75
-    assert_allclose(fitted.adapt(NEW[:60]).predict_proba(NEW[60:]), before)
+        fitted.adapt(new[:60], opposite[:60])
+    assert fitted.score(new[60:], opposite[60:]) > 0.75
+    assert_allclose(fitted.adapt(new[:60]).predict_proba(new[60:]), before)
 
 
 @pytest.mark.parametrize(
-    ("trials", "labels", "message"),
+    ("count", "gain", "labels", "message"),
     [
-        (NEW.X[:1], None, "a dozen"),
-        (NEW.X[:4], 4 * ["left"], "expected all of those"),
-        (NEW.X[:3], ["left", "right", "feet"], "expected all of those"),
-        (np.nan * NEW.X[:4], None, "NaN"),
+        (1, 1, None, "a dozen"),
+        (4, 1, 4 * ["left"], "expected all of those"),
+        (3, 1, ["left", "right", "feet"], "expected all of those"),
+        (4, np.nan, None, "NaN"),
     ],
 )
-def test_a_refused_adaptation_changes_nothing(fitted, trials, labels, message):
-    before = fitted.predict_proba(NEW[:5])
+def test_a_refused_adaptation_changes_nothing(
+    fitted, new, count, gain, labels, message
+):
+    before = fitted.predict_proba(new[:5])
     with pytest.raises(ValueError, match=message):
-        fitted.adapt(trials, labels)
-    assert_allclose(fitted.predict_proba(NEW[:5]), before)
+        fitted.adapt(gain * new.X[:count], labels)
+    assert_allclose(fitted.predict_proba(new[:5]), before)
 
 
 def test_a_session_is_aligned_midway_between_its_classes_whatever_their_numbers():
@@ -88,6 +99,7 @@ def test_a_session_is_aligned_midway_between_its_classes_whatever_their_numbers(
     assert abs(shift.mean()) < 0.2 * balanced.std()
 
 
-def test_groups_that_are_the_classes_are_refused():
+def test_groups_that_are_the_classes_are_refused(people):
+    X, y = people
     with pytest.raises(ValueError, match="Group 'left' has only one class"):
         Decoder(128).fit(X, y, groups=y)

@@ -1,11 +1,10 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from skcsp import EMD
+
+from ..programs import run_python
 
 SFREQ = 160
 GAMMA, BETA, MU, DELTA = np.sin(
@@ -78,10 +77,6 @@ assert before == (vars(logging.config), vars(logging.Logger))
 logger.info("alive")
 """
     log = tmp_path / "log"
-    result = subprocess.run(
-        [sys.executable, "-c", program, log], capture_output=True, text=True
-    )
-    assert result.stderr == ""
-    [message] = result.stdout.splitlines()
+    [message] = run_python("-c", program, log).splitlines()
     assert 'pip install "skcsp[emd]"' in message
     assert log.read_text() == "INFO:program:alive\n"

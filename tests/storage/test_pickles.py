@@ -1,7 +1,5 @@
 import pickle
 import pickletools
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +9,7 @@ from sklearn.base import clone
 
 import skcsp
 
+from ..programs import run_python
 from ..sources import mixed_sources
 from .store import CAP, RECORDED, output
 
@@ -104,8 +103,7 @@ def test_functions_open_as_themselves(stored):
 def test_a_program_need_not_import_skcsp_first():
     path = Path(__file__).with_name("1.0.0.pickle")
     program = f"import pickle; print(pickle.load(open({str(path)!r}, 'rb'))[0][0])"
-    run = subprocess.run([sys.executable, "-c", program], capture_output=True)
-    assert run.stdout.strip() == b"CSP(reg='ledoit_wolf')"
+    assert run_python("-c", program).strip() == "CSP(reg='ledoit_wolf')"
 
 
 @pytest.mark.parametrize(
