@@ -2,7 +2,9 @@
 
 import argparse
 import re
+from collections import defaultdict
 from pathlib import Path
+from unittest.mock import patch
 
 from skcsp._cli.arguments.parser import make_parsers
 
@@ -24,31 +26,48 @@ abbreviated.
 
 def reference():
     """Return the page."""
-    commands = make_parsers()[1]
+    commands, groups = record_parsers()
     summaries = [
         (f"[`{parser.prog}`](#skcsp-{name})", as_text(parser.description))
         for name, parser in commands.items()
     ]
     parts = [INTRODUCTION, table(("command", "what it does"), summaries)]
     for parser in commands.values():
-        parts += describe(parser)
+        parts += describe(parser, groups[parser])
     return "\n".join(parts)
 
 
-def describe(parser):
-    """Yield the paragraphs of a command, with a table for each group of options."""
-    # argparse has no public way to list what a parser takes.
-    groups, needed = {}, []
-    for group in parser._action_groups:
-        actions = [
-            action
-            for action in group._group_actions
-            if action.dest != "help" and action.help != argparse.SUPPRESS
-        ]
-        needed += [each for each in actions if each.required or not each.option_strings]
-        ungrouped = group.title in ("positional arguments", "options")
-        groups.setdefault("" if ungrouped else group.title, []).extend(actions)
+def record_parsers():
+    """Return the commands' parsers, and each one's arguments by the title of a group.
 
+    argparse has no public way to list them, so they are noted as they are added.
+    """
+    groups, Parser = defaultdict(lambda: {"": []}), argparse.ArgumentParser
+    add_argument, add_group = Parser.add_argument, Parser.add_argument_group
+
+    def noted(parser, title, action):
+        if action.dest != "help":
+            groups[parser].setdefault(title, []).append(action)
+        return action
+
+    def add_noted_argument(parser, *flags, **settings):
+        return noted(parser, "", add_argument(parser, *flags, **settings))
+
+    def add_noting_group(parser, title):
+        add = (group := add_group(parser, title)).add_argument
+        group.add_argument = lambda *a, **k: noted(parser, title, add(*a, **k))
+        return group
+
+    with patch.multiple(
+        Parser, add_argument=add_noted_argument, add_argument_group=add_noting_group
+    ):
+        return make_parsers()[1], groups
+
+
+def describe(parser, groups):
+    """Yield the paragraphs of a command, with a table for each group of options."""
+    every = [action for actions in groups.values() for action in actions]
+    needed = [each for each in every if each.required or not each.option_strings]
     usage = [as_typed(action, action.option_strings[:1]) for action in needed]
     yield f"## {parser.prog}\n"
     yield f"{as_text(parser.description)}\n"

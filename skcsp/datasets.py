@@ -23,7 +23,7 @@ __all__ = ["make_noncircular", "make_recording", "make_sinusoids"]
 _RandomState = int | np.random.RandomState | None
 
 _SFREQ = 100.0
-# The tables are indexed by class, sinusoid and (amplitudes and phases) channel.
+# The study's tables are indexed by class, sinusoid and (amplitudes and phases) channel.
 _AMPLITUDES = np.array(
     [
         [[1.00, 1.11, 1.95, 2.13], [1.05, 1.15, 0.05, 1.03]],
@@ -43,7 +43,7 @@ _PHASES_OVER_PI = {
 }
 
 _MOTOR_ROWS = [f"{row}{at}" for row in ("FC", "C", "CP") for at in "531z246"]
-_TASK_SECONDS = 4
+_TASK_SECONDS = 4  # as in the competition's and PhysioNet's runs
 
 
 def make_sinusoids(
@@ -64,7 +64,7 @@ def make_sinusoids(
     n_trials_per_class : int, default=100
         Number of trials of each class.
     preset : {"text", "program"}, default="text"
-        Follow the description or the program of :ref:`the study <the-study>`.
+        Follow the description or the program of the study; see :doc:`/methods`.
     n_times : int, default=1001
         Samples per trial.
     snr_db : (float, float), default=(-15, -9)

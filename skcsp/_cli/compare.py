@@ -96,7 +96,7 @@ def _score_subject(
     subject: Subject, options: Namespace, progress: bool
 ) -> SubjectResult:
     result = SubjectResult(subject.name)
-    with result.recording_trouble():
+    with result.collecting_messages():
         data = load_dataset(subject, options)
         if options.cv and len(np.unique(data.run)) < 2:
             raise ValueError(
@@ -112,7 +112,7 @@ def _score_subject(
 
 def _read_subject(subject: Subject, options: Namespace, _: bool) -> SubjectResult:
     result = SubjectResult(subject.name)
-    with result.recording_trouble():
+    with result.collecting_messages():
         result.data = load_dataset(subject, options)
     return result
 
@@ -122,7 +122,7 @@ def _score_across(subjects: list[Subject], options: Namespace) -> list[SubjectRe
     results = {r.name: r for r in _each_subject(_read_subject, subjects, options)}
     datasets = {name: result.data for name, result in results.items() if result.data}
     together = SubjectResult("all subjects")
-    with together.recording_trouble():
+    with together.collecting_messages():
         datasets, misfits = make_alike(datasets) if datasets else ({}, {})
         for name, result in results.items():
             result.data = None
@@ -134,7 +134,7 @@ def _score_across(subjects: list[Subject], options: Namespace) -> list[SubjectRe
         scored = _compare(joined, names, "recordings", options, not options.quiet)
         drawing = options.report and not options.quiet
         for name in progress_bar(datasets, len(datasets), "subject", drawing):
-            with results[name].recording_trouble():
+            with results[name].collecting_messages():
                 _take_rows(results[name], datasets[name], scored, options)
     return [*results.values(), together]
 

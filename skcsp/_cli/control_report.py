@@ -16,12 +16,12 @@ from .._control.controller import Controller
 from .._control.output import ControlOutput
 from .._control.scores import ControlScores
 from .._control.truth import Truth
-from .._storage.files import inert
+from .._evaluation.statistics import ALPHA
+from .._storage.files import escape_formula
 from ..plots._control import ROW_SECONDS, plot_control, plot_tradeoff
 from .page import draw, render_page
 
 _ROWS_A_PICTURE = 3
-_SIGNIFICANT = 0.05
 
 
 def print_commands(output: ControlOutput) -> None:
@@ -40,7 +40,7 @@ def beats_chance(cued: ControlScores) -> bool:
     if cued.accuracy is None:
         return False
     n_right = round(cued.accuracy * cued.n_decisions)
-    return bool(binom.sf(n_right - 1, cued.n_decisions, cued.chance) <= _SIGNIFICANT)
+    return bool(binom.sf(n_right - 1, cued.n_decisions, cued.chance) <= ALPHA)
 
 
 def describe_held_out(controller: Controller) -> str:
@@ -80,7 +80,7 @@ def csv_header(classes: Collection[str]) -> str:
 
 def csv_rows(output: ControlOutput) -> str:
     """Return a line for each step."""
-    commands = {time: inert(name) for time, name in output.commands}
+    commands = {time: escape_formula(name) for time, name in output.commands}
     return _as_csv(
         [
             round(time, 6),

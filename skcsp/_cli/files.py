@@ -17,6 +17,7 @@ _RECORDING_ENDINGS = (
     *("_cnt.txt", "_mrk.txt", "_nfo.txt"),
 )
 
+_LONGEST_HEADER = 1 << 20  # bytes of text, far more than any format puts first
 # Each recording, with its true-label file if it has one.
 Labelled = dict[Path, Path | None]
 
@@ -97,8 +98,8 @@ def check_outputs(options: Namespace) -> None:
     for path in outputs:
         if _identity(path) in inputs or _looks_like_recording(path, options.files):
             raise ValueError(
-                f"Will not write to {path}, which is an input or is named like a "
-                "recording. Give --csv and --report a file name of their own."
+                f"Will not write to {path}, which is an input, or holds or is named "
+                "like a recording. Give --csv and --report a file name of their own."
             )
         check_writable(path)
     if len(set(map(_identity, outputs))) < len(outputs):
@@ -106,9 +107,13 @@ def check_outputs(options: Namespace) -> None:
 
 
 def _looks_like_recording(path: Path, recordings: Sequence[Path]) -> bool:
-    """Go by the name or, as results are tables too, by a table's columns."""
+    """Go by the name, by binary content or, as results are tables too, by columns."""
     if path.name.lower().endswith(_RECORDING_ENDINGS):
         return True
+    if path.is_file() and path.suffix.lower() not in TABLE_ENDINGS:
+        with path.open("rb") as file:
+            if b"\0" in file.read(_LONGEST_HEADER):
+                return True
     tables = [file for file in recordings if file.suffix.lower() in TABLE_ENDINGS]
     return any(have_same_columns(path, table) for table in tables[:1])
 

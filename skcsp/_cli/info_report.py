@@ -10,8 +10,9 @@ import mne
 
 from .. import __version__
 from .._core.channels import list_names
-from .._core.quality import ADVICE, Quality, measure_quality
+from .._core.quality import ADVICE, Quality, list_faults, measure_quality
 from .._recordings.classes import class_names
+from .._recordings.compact import to_raw
 from .._recordings.events import find_cues
 from .._recordings.formats.contents import Contents
 from .._recordings.signals import format_volts
@@ -27,7 +28,7 @@ def render_report(
     recordings: list[tuple[Path, Contents, dict[str, str]]], classes: Any
 ) -> str:
     """Return the page of some files, given their contents and the printed facts."""
-    raws = [_as_raw(contents) for _, contents, _ in recordings]
+    raws = [to_raw(contents.recording) for _, contents, _ in recordings]
     sections = [
         {"name": path.name, "facts": facts, **_inspect(raw)}
         for (path, _, facts), raw in zip(recordings, raws, strict=True)
@@ -54,14 +55,6 @@ def render_report(
     )
 
 
-def _as_raw(contents: Contents) -> mne.io.BaseRaw:
-    recording = contents.recording
-    with mne.use_log_level("error"):
-        return (
-            recording if isinstance(recording, mne.io.BaseRaw) else recording.to_raw()
-        )
-
-
 def _inspect(raw: mne.io.BaseRaw) -> dict[str, Any]:
     """Judge a recording's channels, and draw their spectra and its cues."""
     eeg = mne.pick_types(raw.info, eeg=True, csd=True, exclude=[]).tolist()
@@ -74,10 +67,7 @@ def _inspect(raw: mne.io.BaseRaw) -> dict[str, Any]:
             qualities = {raw.ch_names[i]: q for i, q in zip(eeg, judged, strict=True)}
         except ValueError as error:
             failure = describe(error)
-    by_verdict: dict[str, list[str]] = {}
-    for name, quality in qualities.items():
-        if quality.verdict != "good":
-            by_verdict.setdefault(quality.verdict, []).append(name)
+    by_verdict = list_faults(qualities, qualities.values())
     faulty = [name for names in by_verdict.values() for name in names]
     return {
         "qualities": qualities,

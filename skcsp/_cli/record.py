@@ -23,7 +23,7 @@ from .screen import bar, describe_score, large_cue, minutes, open_screen
 from .streams import advise, open_source, title_of, warn_of_description
 
 _LISTEN = 2  # seconds for the rate and the electrodes; they are recorded too
-_TRIALS_IN_ALL = 40
+_TRIALS_IN_ALL = 40  # about five minutes
 
 
 def run(options: Namespace) -> int:

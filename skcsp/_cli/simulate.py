@@ -14,7 +14,7 @@ from .._live.simulator import CHANNELS, Headset
 from .messages import say
 
 _KEYS = {"l": "left", "r": "right", "f": "feet", "h": "hands", " ": "rest"}
-_PACKET_SECONDS = 0.02
+_PACKET_SECONDS = 0.02  # as amplifiers send a few samples at a time
 
 
 def run(options: Namespace) -> int:

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from collections.abc import Sequence
 
-from .._core.quality import ADVICE, Quality
+from .._core.quality import ADVICE, Quality, list_faults
 from .._live.source import Source
 from .arguments.lsl import WAIT
 from .messages import say
@@ -29,13 +29,9 @@ def title_of(source: Source) -> str:
 
 def advise(names: Sequence[str], qualities: Sequence[Quality]) -> list[str]:
     """Say, for each fault that there is, which electrodes have it and what to do."""
-    by_verdict: dict[str, list[str]] = {}
-    for name, quality in zip(names, qualities, strict=True):
-        by_verdict.setdefault(quality.verdict, []).append(name)
     return [
-        f"{', '.join(by_verdict[verdict])}: {verdict}. {advice}"
-        for verdict, advice in ADVICE.items()
-        if verdict in by_verdict
+        f"{', '.join(faulty)}: {fault}. {ADVICE[fault]}"
+        for fault, faulty in list_faults(names, qualities).items()
     ]
 
 

@@ -26,7 +26,7 @@ class SubjectResult:
     pictures: list[Picture] = field(default_factory=list)
 
     @contextmanager
-    def recording_trouble(self) -> Iterator[None]:
+    def collecting_messages(self) -> Iterator[None]:
         """Keep warnings and errors: another machine has no way to the terminal."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)

@@ -18,7 +18,7 @@ from .windows import Windows
 _LEAST_REST = 0.5  # its prior probability; in use, rest fills most of the time
 # A long rest lasts so many seconds or more, and its first minute does not count.
 _LONG_REST, _SETTLING = 300, 60
-_THRESHOLDS = np.linspace(0, 12, 241)
+_THRESHOLDS = np.linspace(0, 12, 241)  # in standard deviations; beyond any in use
 # A later, long rest of real EEG gives fewer commands than Rice's formula predicts.
 # These are rates asked for, and the predicted rates that gave them on the development
 # data, on average over people. Those data are too short to correct very low rates.
@@ -92,7 +92,7 @@ def _replay(
     ]
 
 
-class Rehearsal:
+class HeldOutReplay:
     """The training recordings decoded from their held-out scores, under any rule."""
 
     def __init__(

@@ -15,11 +15,12 @@ from .._core.estimator import all_or_nothing, public
 from .._core.inputs import TrialInfo, describe_channels
 from .._core.parameters import BOOLEAN, NONE, POSITIVE, Constraint, check_parameters
 from .._core.threads import claim_cores
+from .._decoding.bands import SHORTEST_TRIAL
 from .._recordings.channels import Picks, select_channels, standardise_channels
 from .._recordings.classes import Classes, class_names
 from .._recordings.errors import naming, warn_about
 from .._storage.pickles import upgrade_state
-from .calibration import Rehearsal, calibrate
+from .calibration import HeldOutReplay, calibrate
 from .classifier import fit_classifier
 from .detector import fit_detector
 from .faults import summarise_faults
@@ -31,7 +32,6 @@ from .windows import Windows
 
 # The false commands a minute at which a fit says what to expect.
 _USUAL_RATES = (0.5, 1.0, 2.0, 4.0, 8.0)
-_SHORTEST_WINDOW = 0.25  # seconds: two cycles at 8 Hz
 _BLOCK_SAMPLES = 20_000  # read at once, so that memory does not grow with a file
 
 
@@ -190,13 +190,13 @@ class Controller(BaseEstimator):
         self.duration_ = float(np.median([seconds for _, seconds in cues]))
         self.false_rate_ = float(self.false_rate)
         self.threshold_ = threshold_at(self.false_rate)
-        rehearsal = Rehearsal(windows, scores, calibration)
+        replay = HeldOutReplay(windows, scores, calibration)
         self.tradeoff_ = {
-            rate: rehearsal.self_paced(threshold_at(rate), self.refractory)
+            rate: replay.self_paced(threshold_at(rate), self.refractory)
             for rate in sorted({*_USUAL_RATES, self.false_rate_})
         }
         self.scores_ = self.tradeoff_[self.false_rate_]
-        self.cued_scores_ = rehearsal.cued()
+        self.cued_scores_ = replay.cued()
         self._model = Model(
             self.classes_,
             names,
@@ -297,10 +297,10 @@ class Controller(BaseEstimator):
 
     def _in_samples(self, sfreq: float) -> tuple[int, int]:
         n_times, n_step = round(self.window * sfreq), round(self.step * sfreq)
-        if self.window < _SHORTEST_WINDOW:
+        if self.window < SHORTEST_TRIAL:
             raise ValueError(
                 f"window={self.window:g} s is too short to measure a rhythm. It must "
-                f"be {_SHORTEST_WINDOW} s or more; 1 to 3 s are usual."
+                f"be {SHORTEST_TRIAL} s or more; 1 to 3 s are usual."
             )
         if not 1 <= n_step <= n_times:
             raise ValueError(

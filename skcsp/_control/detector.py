@@ -120,10 +120,10 @@ def _on_logarithms(
     That saves laying out the features at every step.
     """
     parts = layout.split(discriminant.weights.copy())
-    undo_trust = reference.plain_logs(
+    unweighted = reference.plain_logs(
         np.ones((1, layout.n_features)), layout, _WHOLE_BAND
     )
-    parts[-1][_WHOLE_BAND] += discriminant.csp_weights * undo_trust[0]
+    parts[-1][_WHOLE_BAND] += discriminant.csp_weights * unweighted[0]
     by_kind = np.zeros((len(parts), layout.n_bands, layout.n_channels**2))
     for kind, part in enumerate(parts):
         scaled = part * reference.scales[:, kind, np.newaxis]

@@ -28,7 +28,7 @@ _CLIPPED_SHARE, _CLIPPED_SAMPLES = 0.025, 8
 
 # The spectrum is that of a window's last half second, to notice a change early.
 _SPECTRUM_SECONDS = 0.5
-_RHYTHMS = (8, 15), (15, 30)
+_RHYTHMS = (8, 15), (15, 30)  # mu and beta, in Hz
 _MAINS = 35, math.inf  # Hz; at a rate of 100 Hz, hum of 60 Hz appears at 40
 # Sound channels may carry ten times more hum than EEG. A loose one also loses its EEG.
 _RHYTHMS_LOST, _HUM_OVER_RHYTHMS = 1 / 5, 6

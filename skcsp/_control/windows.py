@@ -21,7 +21,7 @@ _INSIDE = 0.75
 # Longer periods, such as a baseline, are cut into segments of so many seconds.
 _LONGEST_SEGMENT = 10
 _FEWEST_SEGMENTS = 3  # one to hold out, and two to learn from
-_MOST_FOLDS = 5
+_MOST_FOLDS = 5  # scikit-learn's default
 _SAMPLE = 200  # windows that give the levels and the reference
 # Sound channels of the development data differ by far less.
 _NEARLY_DEAD = 1 / 10

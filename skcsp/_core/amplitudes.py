@@ -25,17 +25,17 @@ def suspect_amplitudes(
     trials: TrialData, expected: np.ndarray, unit_matters: bool
 ) -> list[np.ndarray]:
     """Return each channel's amplitude in the finite trials that may have changed."""
-    glimpse = _glimpse(trials)
+    rough = _rough_amplitudes(trials)
     if np.count_nonzero(expected) < len(expected):
-        glimpse, expected = glimpse[:, expected > 0], expected[expected > 0]
-    glimpse /= expected
+        rough, expected = rough[:, expected > 0], expected[expected > 0]
+    rough /= expected
     # As a rule this settles it for one trial, where every microsecond shows.
-    low, top = glimpse.item(glimpse.argmin()), glimpse.item(glimpse.argmax())
+    low, top = rough.item(rough.argmin()), rough.item(rough.argmax())
     same_unit = not unit_matters or 1 / _SUSPICIOUS < top < _SUSPICIOUS
     if same_unit and top < low * _SUSPICIOUS:
         return []
-    level = glimpse.mean(axis=1)
-    suspect = level >= glimpse.min(axis=1) * _SUSPICIOUS
+    level = rough.mean(axis=1)
+    suspect = level >= rough.min(axis=1) * _SUSPICIOUS
     if unit_matters:
         suspect |= (level > _SUSPICIOUS) | (level < 1 / _SUSPICIOUS)
     return [_amplitudes(trials[row]) for row in suspect.nonzero()[0]]
@@ -74,10 +74,10 @@ def warn_of_other_amplitudes(
         )
 
 
-def _glimpse(trials: TrialData) -> np.ndarray:
+def _rough_amplitudes(trials: TrialData) -> np.ndarray:
     """Return rough amplitudes, (n_trials, n_channels), from four samples a channel."""
     if isinstance(trials, list):
-        return np.vstack([_glimpse(trial[np.newaxis]) for trial in trials])
+        return np.vstack([_rough_amplitudes(trial[np.newaxis]) for trial in trials])
     step = max(1, trials.shape[2] // 4 - 1)
     changes = np.subtract(
         trials[..., step : 4 * step : step],

@@ -178,19 +178,16 @@ class Geometry:
 
     def lateral(self, matrices: np.ndarray) -> np.ndarray:
         """Return what changes sign when left and right are swapped."""
-        return matrices * np.outer(self.paired, self.paired) - self._reflect(matrices)
+        return matrices * np.outer(self.paired, self.paired) - self.reflect(matrices)
+
+    def reflect(self, matrices: np.ndarray) -> np.ndarray:
+        """Swap left and right. Entries without a mirror image become 0."""
+        swapped = matrices.take(self.mirror, -1).take(self.mirror, -2)
+        return swapped * np.outer(self.paired, self.paired)
 
     def unpaired(self, matrices: np.ndarray) -> np.ndarray:
         """Return the entries that ``lateral`` drops for want of a mirror image."""
         return matrices * ~np.outer(self.paired, self.paired)
-
-    def bilateral(self, matrices: np.ndarray) -> np.ndarray:
-        """Return what stays when left and right are swapped, and the unpaired rest."""
-        return matrices + self._reflect(matrices)
-
-    def _reflect(self, matrices: np.ndarray) -> np.ndarray:
-        swapped = matrices.take(self.mirror, -1).take(self.mirror, -2)
-        return swapped * np.outer(self.paired, self.paired)
 
 
 def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeVar, cast
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from .._storage.pickles import upgrade_state
 from .inputs import TrialInfo, are_covariances, as_trials, check_rate
@@ -88,6 +89,12 @@ class TrialEstimator(BaseEstimator):
         check_rate(info.sfreq, self.sfreq_, f"this {name} was fitted for")
         self._check_n_channels(len(trials[0]))
         return trials, info
+
+    def _channel_labels(self, given: Any = None) -> Any:
+        """Return the given names of the channels, those seen in fit, or x0, x1, ..."""
+        check_is_fitted(self)
+        numbered = [f"x{index}" for index in range(self.n_features_in_)]
+        return (self.ch_names_ or numbered) if given is None else given
 
     def _check_n_channels(self, n_channels: int) -> None:
         if n_channels != self.n_features_in_:

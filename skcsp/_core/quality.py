@@ -1,5 +1,6 @@
 """The quality of each electrode's signal, and what to do about a bad one."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,8 @@ ADVICE = {
 
 # Above blinks and drift, and below the mains.
 _EEG_BAND = (4, 40)
-_MAINS, _MAINS_WIDTH = np.array([50, 60]), 2
+_MAINS = np.array([50, 60])
+_MAINS_WIDTH = 2  # Hz to either side: the main lobe of a Hann window of one second
 # Limits in volts RMS. They leave room around the sound channels of the development
 # data, from a laboratory amplifier and from an OpenBCI board.
 _FLAT, _NOISY, _HUM = 0.8e-6, 100e-6, 150e-6
@@ -66,6 +68,18 @@ def measure_quality(samples: np.ndarray, sfreq: float) -> list[Quality]:
         for channel, quality in zip(np.flatnonzero(~is_missing), judged, strict=True):
             qualities[channel] = quality
     return qualities
+
+
+def list_faults(
+    names: Iterable[str], qualities: Iterable[Quality]
+) -> dict[str, list[str]]:
+    """Return the electrodes that have each fault, in the order of ADVICE."""
+    pairs = list(zip(names, qualities, strict=True))
+    faults = {
+        fault: [name for name, quality in pairs if quality.verdict == fault]
+        for fault in ADVICE
+    }
+    return {fault: names for fault, names in faults.items() if names}
 
 
 def _cut_into_seconds(samples: np.ndarray, sfreq: float) -> np.ndarray:

@@ -29,7 +29,7 @@ Bands = Sequence[tuple[float, float]]
 _BANDS = [(8, 30), (8, 12), (10, 14), (14, 19), (19, 24), (24, 30)]
 _HIGHEST_EDGE = 0.45  # of the sampling rate; above it, amplifiers filter
 _NARROWEST_BAND = 2  # Hz; what the rate leaves of a band must hold a few Fourier bins
-_SHORTEST_TRIAL = 0.25  # seconds: two cycles at 8 Hz
+SHORTEST_TRIAL = 0.25  # seconds: two cycles at 8 Hz
 _FADE = 0.1  # seconds over which a trial fades in and out: about a cycle of mu
 _HIGHEST_TREND = 4  # one degree a second removes drift; more would reach the bands
 
@@ -188,10 +188,10 @@ def tapered_spectrum(block: np.ndarray, sfreq: float) -> np.ndarray:
 
 def require_long_enough(n_times: int, sfreq: float) -> None:
     """Refuse a trial that holds no rhythm."""
-    if n_times < _SHORTEST_TRIAL * sfreq:
+    if n_times < SHORTEST_TRIAL * sfreq:
         raise ValueError(
             f"A trial of {n_times} samples lasts {n_times / sfreq:.2g} s, too short to "
-            f"measure a rhythm. That takes {_SHORTEST_TRIAL} s, and at best 2 to 4 s."
+            f"measure a rhythm. That takes {SHORTEST_TRIAL} s, and at best 2 to 4 s."
         )
 
 

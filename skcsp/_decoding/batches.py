@@ -49,8 +49,10 @@ def batch_size(layout: Layout) -> int:
     return int(min(max(_MOST_BYTES // bytes_each, _ENOUGH_TO_ALIGN), _MOST_TRIALS))
 
 
-def deal(labels: Any, groups: Any, weights: Any, size: int) -> Iterator[np.ndarray]:
-    """Yield rows of whole sessions. One that is too large is dealt out by class."""
+def split_into_batches(
+    labels: Any, groups: Any, weights: Any, size: int
+) -> Iterator[np.ndarray]:
+    """Yield rows of whole sessions. One that is too large is divided by class."""
     batch = np.empty(0, int)
     for rows in rows_by_group(groups).values():
         rows = rows[weights[rows] > 0]

@@ -211,7 +211,7 @@ class Decoder(ClassifierMixin, TrialEstimator):
         """
         trials, covariances, tangent = self._make_steps(X)
         y = None if y is None else check_labels(y, len(trials))
-        labels, weights, sessions = _annotate(len(trials), y, sample_weight, groups)
+        labels, weights, sessions = _per_trial(len(trials), y, sample_weight, groups)
         classes = self._named_classes(X) if y is None else np.unique(y[weights > 0])
         require_two_classes(classes)
         if y is not None:
@@ -286,7 +286,7 @@ class Decoder(ClassifierMixin, TrialEstimator):
                 model, classes=known, imagery=imagery_of(known, self.imagery)
             )
         with claim_cores():
-            annotations = _annotate(len(trials), y, sample_weight, groups)
+            annotations = _per_trial(len(trials), y, sample_weight, groups)
             return self._use(model.learn(trials, *annotations))
 
     @all_or_nothing
@@ -322,7 +322,7 @@ class Decoder(ClassifierMixin, TrialEstimator):
                 f"in fit, {self.classes_.tolist()}. Or call adapt without labels."
             )
         with claim_cores():
-            return self._use(self._model.adapt(trials, _annotate(len(trials), y)[0]))
+            return self._use(self._model.adapt(trials, _per_trial(len(trials), y)[0]))
 
     def predict_log_proba(self, X: Any, *, groups: Any = None) -> np.ndarray:
         """Return the logarithm of each class's probability.
@@ -509,7 +509,7 @@ def couple(log_odds: np.ndarray, n_classes: int) -> np.ndarray:
     return log_softmax(-logsumexp(against, axis=2), axis=1)
 
 
-def _annotate(
+def _per_trial(
     n_trials: int, y: Any, sample_weight: Any = None, groups: Any = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each trial's label, weight and session, with None for the unknown."""

@@ -208,11 +208,8 @@ class TangentFeatures(TransformerMixin, TrialEstimator):
         names : ndarray of shape (n_features,)
             One name for each column of the output.
         """
-        check_is_fitted(self)
-        if input_features is None:
-            numbered = [f"x{index}" for index in range(self.n_features_in_)]
-            input_features = self.ch_names_ or numbered
-        return np.array(self._layout.names(input_features), dtype=object)
+        channels = self._channel_labels(input_features)
+        return np.array(self._layout.names(channels), dtype=object)
 
     @all_or_nothing
     def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> np.ndarray:

@@ -15,7 +15,7 @@ import numpy as np
 from .._core.threads import TrialData
 from .._preprocessing.sessions import ClassShares, find_references
 from .bands import BandCovariances, degrees_of_freedom
-from .batches import Batch, batch_size, deal, rows_by_group, sample
+from .batches import Batch, batch_size, rows_by_group, sample, split_into_batches
 from .features import TangentFeatures
 from .imagery import expected_change, kind_of_pair
 from .layout import Layout
@@ -83,7 +83,7 @@ class Model:
     ) -> "Model":
         """Add trials. ``labels`` and ``groups`` are arrays of objects."""
         model, layout = self, self.layout
-        for rows in deal(labels, groups, weights, self.batch_size):
+        for rows in split_into_batches(labels, groups, weights, self.batch_size):
             batch = self.measure(trials, rows, labels, weights, groups)
             if (old := model.memory) and len(old) + len(batch) > self.batch_size:
                 model = model._close(old)

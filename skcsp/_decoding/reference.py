@@ -8,7 +8,7 @@ import numpy as np
 from .._core.amplitudes import downweight_artefacts
 from .._core.subspace import signal_subspace
 from .._core.threads import map_blocks
-from .._preprocessing.sessions import inverse_root
+from .._preprocessing.sessions import symmetric_inverse_root
 from .layout import Layout
 from .logarithm import floored_log
 
@@ -19,7 +19,7 @@ _NOISY = 1.5  # an electrode counts less from this multiple of the median variab
 # So far below the shrinkage, a direction adds nothing; rounding leaves such ones.
 _NULL = 1e-6
 # Logarithms in single precision differ by less than the root of this by rounding.
-SILENCE = 1e-10
+NEGLIGIBLE = 1e-10
 
 
 @dataclass
@@ -31,7 +31,7 @@ class Reference:
     target: np.ndarray  # of the shrinkage, whitened and times its amount
     mean_variance: np.ndarray  # (n_channels, n_channels), a weight for each entry of C
     centre: np.ndarray  # the mean logarithm
-    trust: np.ndarray  # g, of each electrode
+    trust: np.ndarray  # g, the weight of each electrode; below 1 for a noisy one
     scales: np.ndarray  # (n_bands, n_kinds)
     amplitudes: np.ndarray  # (n_channels,), over all bands; 0 for dead electrodes
     freedom: Any  # the degrees of freedom of a typical trial; None if unknown
@@ -51,14 +51,14 @@ class Reference:
         reduce, expand = subspace.reduce, subspace.expand
         mean_variance = reduce.T @ reduce / len(reduce)
         power = np.tensordot(covariances, mean_variance, 2)
-        power += SILENCE * power.sum(axis=1, keepdims=True)  # a band may be empty
+        power += NEGLIGIBLE * power.sum(axis=1, keepdims=True)  # a band may be empty
         shares = np.array([downweight_artefacts(band, weights) for band in power.T])
         shares /= shares.sum(axis=1, keepdims=True)
 
         target = _SHRINKAGE * expand @ expand.T
         level = np.vecdot(shares, power.T)[:, np.newaxis, np.newaxis]
         mean = _mean(shares, covariances)
-        whitening = inverse_root(mean + level * target, subspace)
+        whitening = symmetric_inverse_root(mean + level * target, subspace)
         used, n_bands = reduce.any(axis=0), len(shares)
         reference = cls(
             whitening,
@@ -76,14 +76,16 @@ class Reference:
 
         diagonals = logs.diagonal(0, 2, 3)[..., used].astype(float)
         diagonals -= np.average(diagonals, 0, weights)
-        variability = np.average(diagonals**2, 0, weights) + SILENCE
+        variability = np.average(diagonals**2, 0, weights) + NEGLIGIBLE
         usual = np.median(variability, axis=1, keepdims=True)
         reference.trust[:, used] = np.minimum(1, _NOISY * usual / variability) ** 0.25
 
         table = reference.features(logs, layout)
         for kind, part in enumerate(layout.split(table)):
             size = np.vecdot(shares, np.vecdot(part, part).T)
-            scales = (size > SILENCE) / np.sqrt(n_bands * np.maximum(size, SILENCE))
+            scales = (size > NEGLIGIBLE) / np.sqrt(
+                n_bands * np.maximum(size, NEGLIGIBLE)
+            )
             part *= scales[:, np.newaxis]
             reference.scales[:, kind] = scales
         return reference, table

@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 from scipy.special import log_expit, softmax, stdtr
 
 from .layout import KINDS, Layout
-from .reference import SILENCE
+from .reference import NEGLIGIBLE
 
 MEMBERS = (*KINDS, "CSP")
 
@@ -147,10 +147,10 @@ class Pair:
         """Test whether the labels run against the expected effect, by Student's t."""
         freedom = self.weights.sum() - 2
         moments = np.cov(self.inputs.expected, self.target, aweights=self.weights)
-        if freedom < 1 or moments[0, 0] < SILENCE:
+        if freedom < 1 or moments[0, 0] < NEGLIGIBLE:
             return 1
         r = moments[0, 1] / np.sqrt(moments[0, 0] * moments[1, 1])
-        return stdtr(freedom, r * np.sqrt(freedom / max(1 - r**2, SILENCE)))
+        return stdtr(freedom, r * np.sqrt(freedom / max(1 - r**2, NEGLIGIBLE)))
 
     def fit(self, earlier: Discriminant | None = None) -> tuple[Discriminant, Any]:
         """Return the discriminant, and its log odds of each trial when held out.
@@ -165,7 +165,7 @@ class Pair:
             part.intercept -= _boundary(fitted, held_out, self.target, balanced, folds)
             held_out -= np.average(held_out, weights=balanced)
         spreads = [
-            np.sqrt(np.average(scores**2, weights=balanced) + SILENCE)
+            np.sqrt(np.average(scores**2, weights=balanced) + NEGLIGIBLE)
             for _, scores in members
         ]
         for (part, _), spread in zip(members, spreads, strict=True):
@@ -221,7 +221,7 @@ class Pair:
 
         # The marginal likelihood, at the best overall scale of signal and noise.
         log_det += (total - n_trials) * np.log(_PENALTIES) + np.log(ones.sum((2, 3)))
-        misfit = np.log(np.vecdot(duals, residuals) + SILENCE)
+        misfit = np.log(np.vecdot(duals, residuals) + NEGLIGIBLE)
         evidence = -(log_det[..., np.newaxis] + (total - 1) * misfit) / 2
         posterior = softmax(evidence + np.log(np.outer(prior, _SLOPE_PRIORS))[:, None])
 
@@ -271,19 +271,19 @@ class Pair:
         )
         ends = np.unique(np.r_[:_CSP_PAIRS, -_CSP_PAIRS:0] % layout.n_channels)
         # The null directions of rank-deficient data are no filters.
-        filters = (vectors * (values[:, np.newaxis] ** 2 > SILENCE))[..., ends].mT
+        filters = (vectors * (values[:, np.newaxis] ** 2 > NEGLIGIBLE))[..., ends].mT
         readers = layout.to_free(filters[..., np.newaxis] * filters[..., np.newaxis, :])
         power = readers @ logs.T  # (n_fits, n_filters, n_trials)
 
         means = power @ sides.mT
         residuals = power - means[..., (self.target > 0).astype(int)]
         scatter = residuals * sides.sum(axis=1, keepdims=True) @ residuals.mT
-        ridge = 0.01 * scatter.trace(0, 1, 2) + SILENCE  # so that two trials suffice
+        ridge = 0.01 * scatter.trace(0, 1, 2) + NEGLIGIBLE  # so that two trials suffice
         scatter += np.multiply.outer(ridge, np.eye(len(ends)))
         gap = np.diff(means)
         direction = np.linalg.solve(scatter, gap).mT
         # The class means go to -1 and +1, so that all fits share one scale.
-        direction *= 2 / np.maximum(direction @ gap, SILENCE)
+        direction *= 2 / np.maximum(direction @ gap, NEGLIGIBLE)
         intercepts = -direction @ means.mean(axis=2, keepdims=True)
         held_out, *others = (direction @ power + intercepts)[:, 0]
         for fold, scores in zip(folds, others, strict=True):
@@ -309,7 +309,7 @@ def _boundary(
         np.average([fitted * sign, held_out * sign], 1, balanced)
         for sign in (1, target)
     )
-    signal_share = np.clip(new_gap / max(own_gap, SILENCE), 0, 1)
+    signal_share = np.clip(new_gap / max(own_gap, NEGLIGIBLE), 0, 1)
     return own + (new - own) / (1 + signal_share / max(len(folds) - 1, 1))
 
 

@@ -9,7 +9,7 @@ from .bands import Bands
 from .batches import Batch
 from .imagery import band_weights
 from .layout import Layout
-from .reference import SILENCE, Reference
+from .reference import NEGLIGIBLE, Reference
 from .regression import Discriminant, Inputs
 
 _OUTLIER = 3  # standard deviations; beyond them, an expected effect is an artefact
@@ -64,12 +64,12 @@ class Session:
         """Return each pair's weight on the log power of each band and electrode."""
         weights = np.array([part.weights for part in parts])
         ones = np.ones((1, layout.n_features))
-        (untrusted,) = self.reference.plain_logs(ones, layout, self.csp_band)
+        (unweighted,) = self.reference.plain_logs(ones, layout, self.csp_band)
         for free, part, effect in zip(
             layout.split(weights)[-1], parts, self.effects, strict=True
         ):
             free += part.slope * effect
-            free[self.csp_band] += part.csp_weights * untrusted
+            free[self.csp_band] += part.csp_weights * unweighted
         return self.reference.on_electrodes(weights, layout)
 
 
@@ -77,4 +77,4 @@ def _per_spread(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return 1 over the standard deviation along the first axis, or 0 if that is 0."""
     centred = scores - np.average(scores, 0, weights)
     variance = np.average(centred**2, 0, weights)
-    return (variance > SILENCE**2) / np.sqrt(np.maximum(variance, SILENCE**2))
+    return (variance > NEGLIGIBLE**2) / np.sqrt(np.maximum(variance, NEGLIGIBLE**2))

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.estimator import public
-from .._storage.files import inert, write_text
+from .._storage.files import escape_formula, write_text
 from .._storage.pickles import upgrade_state
 from .statistics import confidence_interval, permutation_p_values, sign_flip_test
 
@@ -225,7 +225,7 @@ class Comparison:
         writer = csv.writer(text)
         writer.writerow([*Row._fields, *extra])
         for row, *more in zip(self.rows, *extra.values(), strict=True):
-            writer.writerow(map(inert, [*row, *more]))
+            writer.writerow(map(escape_formula, [*row, *more]))
         write_text(Path(path), text.getvalue())
 
     def __repr__(self) -> str:

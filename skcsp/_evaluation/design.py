@@ -57,7 +57,8 @@ class Design:
 
         A block is one observation. A trial that overlaps no other is its own block.
         """
-        first, second = self.overlaps[firsts(self.overlaps[:, 0])].T  # neighbours
+        neighbours = self.overlaps[first_indices(self.overlaps[:, 0])]
+        first, second = neighbours.T
         alike = self.y[first] == self.y[second]
         links = np.ones(alike.sum()), (first[alike], second[alike])
         return connected_components(coo_array(links, (len(self.y),) * 2))[1]
@@ -70,7 +71,7 @@ class Design:
 
     def accuracy_by_run(self, rows: np.ndarray) -> float | None:
         """Return how well the run tells these trials' class, if they are confounded."""
-        rows = rows[firsts(self.blocks[rows])]
+        rows = rows[first_indices(self.blocks[rows])]
         table = crosstab(self.runs[rows], self.y[rows]).count
         if min(table.shape) < 2 or len(table) == len(rows):
             return None
@@ -118,6 +119,6 @@ def number_cells(*labellings: np.ndarray | None) -> np.ndarray:
     return np.unique(np.transpose(codes), axis=0, return_inverse=True)[1].ravel()
 
 
-def firsts(numbers: np.ndarray) -> np.ndarray:
+def first_indices(numbers: np.ndarray) -> np.ndarray:
     """Return the index at which each number first occurs, by rising number."""
     return np.unique(numbers, return_index=True)[1]

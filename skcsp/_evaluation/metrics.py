@@ -18,7 +18,7 @@ class Prediction(NamedTuple):
     classifier: Any
     X: Any
     predicted: Any
-    doubt: str = ""  # what this fit would have warned of
+    warning: str = ""  # what this fit would have warned of
 
     def confusion(self, classes: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Count by true and predicted class, at a hundredth of scikit-learn's cost."""

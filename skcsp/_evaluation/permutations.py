@@ -12,7 +12,7 @@ import numpy as np
 from sklearn.model_selection import PredefinedSplit, StratifiedKFold
 from sklearn.utils import check_random_state
 
-from .design import Design, firsts, number_cells
+from .design import Design, first_indices, number_cells
 from .splits import Split, Splitter, are_equal, tested_trials
 
 # Labels shuffled within strata of k trials resemble the true ones more than if shuffled
@@ -51,7 +51,7 @@ def shuffle_labels(
     design = splitter.design
     movable = _movable(splitter, splits)
     units, strata = _exchangeable(design, movable, splitter.strata)
-    leaders = firsts(units)  # a trial for each unit, whose label is that of all
+    leaders = first_indices(units)  # a trial for each unit, whose label is that of all
     members = [np.flatnonzero(strata[leaders] == s) for s in np.unique(strata[movable])]
     rng = check_random_state(random_state)
     orders = np.tile(np.arange(len(leaders)), (count, 1))
@@ -71,12 +71,12 @@ def is_held_out(splitter: Splitter, splits: list[Split]) -> bool:
 
 def _movable(splitter: Splitter, splits: list[Split]) -> np.ndarray:
     """Mark the trials that are tested, or that other labels might have tested."""
-    y = splitter.design.y
+    y, blocks = splitter.design.y, splitter.design.blocks
     tested = np.isin(np.arange(len(y)), tested_trials(splits))
     if tested.all():
         return tested
-    probe = np.random.default_rng(0).permutation(y[firsts(splitter.design.blocks)])
-    are_fixed = are_equal(splits, splitter.split(probe[splitter.design.blocks]))
+    probe = np.random.default_rng(0).permutation(y[first_indices(blocks)])
+    are_fixed = are_equal(splits, splitter.split(probe[blocks]))
     return tested if are_fixed else np.ones_like(tested)
 
 

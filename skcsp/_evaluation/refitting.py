@@ -84,8 +84,8 @@ class AlignedSplit:
         self.is_first_call = False
         answers = _Answers()
         answers.classes_, log_proba = classes, couple(log_odds, len(classes))
-        doubt = swapped_message(model) if model.contradicted else ""
-        return Prediction(answers, log_proba, answers.predict(log_proba), doubt)
+        warning = swapped_message(model) if model.contradicted else ""
+        return Prediction(answers, log_proba, answers.predict(log_proba), warning)
 
 
 class _Answers(Decoder):

@@ -27,7 +27,7 @@ class SplitScores:
     scores: dict[RowKey, np.ndarray] = field(default_factory=dict)  # NaN if it failed
     confusions: dict[RowKey, np.ndarray] = field(default_factory=dict)
     errors: dict[Setting, str] = field(default_factory=dict)
-    doubts: list[str] = field(default_factory=list)
+    fit_warnings: list[str] = field(default_factory=list)
     circular: bool = False
 
 
@@ -113,7 +113,9 @@ def _score_split(
         if not index:
             result.errors, result.circular = errors, fits.circular
             predictions = (p for own in fits.predictions.values() for p in own.values())
-            result.doubts = sorted({each.doubt for each in predictions if each.doubt})
+            result.fit_warnings = sorted(
+                {each.warning for each in predictions if each.warning}
+            )
     return result
 
 

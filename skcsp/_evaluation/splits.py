@@ -14,7 +14,7 @@ from sklearn.model_selection import (
 )
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from .design import Design, firsts
+from .design import Design, first_indices
 
 Split = tuple[np.ndarray, np.ndarray]
 
@@ -51,7 +51,7 @@ class Splitter:
     def _deal(self, y: np.ndarray) -> list[Split]:
         if self.by_blocks:
             blocks = self.design.blocks
-            labels = y[firsts(blocks)]
+            labels = y[first_indices(blocks)]
             return [
                 (np.flatnonzero(np.isin(blocks, a)), np.flatnonzero(np.isin(blocks, b)))
                 for a, b in self.cv.split(labels[:, np.newaxis], labels)
@@ -115,7 +115,9 @@ def _keep_blocks_whole(splitter: Splitter) -> Splitter:
     design = splitter.design
     if not len(design.overlaps):
         return splitter
-    classes, counts = np.unique(design.y[firsts(design.blocks)], return_counts=True)
+    classes, counts = np.unique(
+        design.y[first_indices(design.blocks)], return_counts=True
+    )
     if counts.min() < 2:
         raise ValueError(
             f"All trials of the class {classes.tolist()[counts.argmin()]!r} overlap in "

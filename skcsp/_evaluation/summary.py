@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .comparison import ALIGNS_ITSELF, Comparison, Row
-from .design import firsts
+from .design import first_indices
 from .estimators import aligning_steps, aligns_test_trials, groups_for, misses_groups
 from .inputs import Inputs
 from .methods import Methods, Setting
@@ -49,12 +49,12 @@ def summarise(
     ]
     missing = _missing_rows(plan, errors, any(row.m for row in rows))
     remarks = _confounding(plan) | _overlap(plan) | _alignment(plan, keys)
-    remarks |= _doubts(results)
+    remarks |= _common_warnings(results)
     notes += [*missing, *remarks, *_variants(results, keys)]
 
     design, metric = plan.inputs.design, plan.methods.metric
     tested = tested_trials(plan.splits)
-    independent = design.y[tested[firsts(design.blocks[tested])]]
+    independent = design.y[tested[first_indices(design.blocks[tested])]]
     part = Comparison(
         rows,
         scores,
@@ -171,10 +171,10 @@ def _alignment(plan: Plan, keys: list[RowKey]) -> dict[str, bool]:
     return notes
 
 
-def _doubts(results: list[SplitScores]) -> dict[str, bool]:
+def _common_warnings(results: list[SplitScores]) -> dict[str, bool]:
     """Pass on what a third of the fits warn of. Among many splits, one will err."""
-    counts = Counter(doubt for result in results for doubt in result.doubts)
-    return {doubt: True for doubt, n in counts.items() if 3 * n >= len(results)}
+    counts = Counter(warning for result in results for warning in result.fit_warnings)
+    return {warning: True for warning, n in counts.items() if 3 * n >= len(results)}
 
 
 def _variants(results: list[SplitScores], keys: list[RowKey]) -> list[str]:

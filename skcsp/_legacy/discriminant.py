@@ -98,7 +98,7 @@ class Kernels:
         if self.geometry is not None:
             local = self.geometry.local(logs)
             yield 0, self.geometry.lateral(local)
-            yield 1, self.geometry.bilateral(local)
+            yield 1, _bilateral(self.geometry, local)
         yield 2, logs
 
     def mixtures(self, priors: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
@@ -117,8 +117,12 @@ class Kernels:
         lateral, bilateral = geometry.local(sums[:2])
         # Both maps are their own adjoints.
         local = geometry.lateral(geometry.lateral(lateral))
-        local += geometry.bilateral(geometry.bilateral(bilateral))
+        local += _bilateral(geometry, _bilateral(geometry, bilateral))
         return geometry.local_adjoint(local) + sums[2]
+
+
+def _bilateral(geometry: Geometry, matrices: np.ndarray) -> np.ndarray:
+    return matrices + geometry.reflect(matrices)
 
 
 def fit_discriminant(

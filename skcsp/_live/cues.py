@@ -12,15 +12,15 @@ from .lsl import Inlet, Say, Search, find_streams, local_clock, too_many, wait_f
 from .outlets import MarkerOutlet
 from .source import header_of
 
-TASK_SECONDS = 4.0
+TASK_SECONDS = 4.0  # as in the competition's and PhysioNet's runs
 # Long enough for the rhythms to recover, and for a controller to see a window of rest.
 REST_SECONDS = 4.0
-OPENING_SECONDS = 10.0
+OPENING_SECONDS = 10.0  # to settle down, and for the feedback to align on
 # The share by which a rest varies either way, so that no cue can be foreseen.
 _JITTER = 0.3
 # Classes are shuffled within blocks, so that a run that ends early is balanced too.
 BLOCK = 2  # trials of each class
-_FOLLOWER_SECONDS = 5
+_FOLLOWER_SECONDS = 5  # time for a few searches, of a second each
 
 
 def cue_stream_of(eeg_name: str) -> str:

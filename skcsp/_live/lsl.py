@@ -37,11 +37,11 @@ def import_lsl() -> Any:
         ) from None
     except RuntimeError as error:
         raise ImportError(f"mne-lsl cannot load the library liblsl: {error}") from None
-    _quieten(lsl)
+    _silence_log(lsl)
     return lsl
 
 
-def _quieten(lsl: Any) -> None:
+def _silence_log(lsl: Any) -> None:
     """Keep liblsl's log off the terminal, and the user's settings as they are."""
     paths = map(os.path.expanduser, [os.environ.get("LSLAPICFG", ""), *_SETTINGS])
     path = next(filter(os.path.isfile, paths), None)

@@ -15,7 +15,7 @@ from .outlets import SignalOutlet
 from .source import SIMULATED
 
 CHANNELS = ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "CPz"]
-SFREQ = 250
+SFREQ = 250  # that of OpenBCI's Cyton, which has as many channels
 
 _AREAS = {
     "left_hand": ACTIVE_AREAS["left"],

@@ -19,8 +19,8 @@ from .sessions import (
     ROUTING_ADVICE,
     ClassShares,
     find_references,
-    inverse_root,
     require_enough_to_adapt,
+    symmetric_inverse_root,
     warn_of_one_class_groups,
     warn_of_too_few,
 )
@@ -219,7 +219,7 @@ def _whitening(moments: Moments, trials: TrialData) -> np.ndarray:
     mean = moments.pool(weights[np.newaxis] / weights.sum())
     (covariance,) = _covariances(mean, trials)
     rounding = mean.rounding.reshape(-1, len(covariance)).sum(axis=0)
-    return inverse_root(covariance, signal_subspace(covariance, rounding))
+    return symmetric_inverse_root(covariance, signal_subspace(covariance, rounding))
 
 
 def _shapes(moments: Moments, trials: TrialData, whitening: np.ndarray) -> np.ndarray:

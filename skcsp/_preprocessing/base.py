@@ -5,7 +5,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from .._core.estimator import TrialEstimator, all_or_nothing
 from .._core.inputs import TrialInfo, is_complex, with_info
@@ -101,11 +100,7 @@ class TrialTransformer(TransformerMixin, TrialEstimator, auto_wrap_output_keys=N
         names : ndarray of shape (n_channels_out,)
             One name per output channel.
         """
-        check_is_fitted(self)
-        if input_features is None:
-            numbered = [f"x{index}" for index in range(self.n_features_in_)]
-            input_features = self.ch_names_ or numbered
-        return np.asarray(input_features, dtype=object)
+        return np.asarray(self._channel_labels(input_features), dtype=object)
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Accept a pipeline's output setting. Trials are no table, and stay arrays.

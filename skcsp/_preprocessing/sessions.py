@@ -23,9 +23,9 @@ ROUTING_ADVICE = (
     "In cross-validation, groups reach a prediction only with metadata routing and "
     "the default scoring, or through skcsp.compare."
 )
-# Trials are lopsided from this share of one class on: the boundary between two classes
-# has then moved four fifths of the way to that class's mean.
-_LOPSIDED = 0.9
+# Trials are imbalanced from this share of one class on: the boundary between two
+# classes has then moved four fifths of the way to that class's mean.
+_IMBALANCED = 0.9
 # A new session may show a weaker effect; down to this share of it, that is no warning.
 _WEAKER_EFFECT = 0.7
 # More trials than this add no evidence: they would only show that sessions differ.
@@ -33,7 +33,7 @@ _MOST_COUNTED = 24
 _STRONG_EVIDENCE = np.log(10)  # Jeffreys's name for this Bayes factor
 
 
-def inverse_root(covariances: np.ndarray, subspace: Subspace) -> np.ndarray:
+def symmetric_inverse_root(covariances: np.ndarray, subspace: Subspace) -> np.ndarray:
     """Return the symmetric inverse root of each matrix, within the signal's subspace.
 
     Of all whitenings, it keeps each channel nearest to its electrode.
@@ -108,9 +108,9 @@ def warn_of_one_class_groups(y: Any, names: list[Any], codes: np.ndarray) -> Non
     counts = np.zeros((len(names), labels.max() + 1))
     np.add.at(counts, (codes, labels), 1)
     shares = counts / counts.sum(axis=1, keepdims=True)
-    lopsided = (shares >= _LOPSIDED) & (shares.min(axis=0) < 0.5)
-    lopsided[counts.sum(axis=1) < FEWEST_TO_ALIGN] = False  # these are not aligned
-    for code in np.flatnonzero(lopsided.any(axis=1))[:1]:
+    imbalanced = (shares >= _IMBALANCED) & (shares.min(axis=0) < 0.5)
+    imbalanced[counts.sum(axis=1) < FEWEST_TO_ALIGN] = False  # these are not aligned
+    for code in np.flatnonzero(imbalanced.any(axis=1))[:1]:
         warnings.warn(
             f"Group {names[code]!r} holds mostly one class, which aligning it erases. "
             "Join it to another group of its session, or leave groups out.",
@@ -151,7 +151,7 @@ class ClassShares:
         return cls(whitening @ directions, (whitening @ means).T)
 
     def check(self, features: np.ndarray) -> None:
-        """Warn if unlabelled trials, aligned on each other, seem to be lopsided."""
+        """Warn if unlabelled trials, aligned on each other, seem to be imbalanced."""
         scores = (features - features.mean(axis=0)) @ self.directions.T
         n_classes = len(self.means)
 
@@ -162,12 +162,13 @@ class ClassShares:
 
         even = np.full(n_classes, 1 / n_classes)
         mixed = max(log_likelihood(even, effect) for effect in (1, _WEAKER_EFFECT))
-        lopsided = max(
+        imbalanced = max(
             log_likelihood(share * one + (1 - share) * (1 - one) / (n_classes - 1))
             for one in np.eye(n_classes)
-            for share in (_LOPSIDED, 1)
+            for share in (_IMBALANCED, 1)
         )
-        if (lopsided - mixed) * min(1, _MOST_COUNTED / len(scores)) > _STRONG_EVIDENCE:
+        evidence = (imbalanced - mixed) * min(1, _MOST_COUNTED / len(scores))
+        if evidence > _STRONG_EVIDENCE:
             warnings.warn(
                 f"These {len(scores)} trials seem to be mostly of one class, or to "
                 "hold far less imagery than those of training. Aligning on one class "

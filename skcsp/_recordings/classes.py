@@ -38,6 +38,12 @@ def class_names(classes: Classes) -> list[str] | None:
     return None if names is None else list(dict.fromkeys(names.values()))
 
 
+def epoch_classes(epochs: Any) -> list[str]:
+    """Return the name of each epoch's event."""
+    names = {code: name for name, code in epochs.event_id.items()}
+    return [names[code] for code in epochs.events[:, 2]]
+
+
 def classify(classes: Classes, names: Iterable[str]) -> np.ndarray:
     """Return the class of each cue of these names; "" for those not asked for."""
     names = list(map(str, names))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -30,10 +31,14 @@ class CompactRecording:
         picked = self.samples.T[picks]
         return np.multiply(picked, self.volts_per_unit, dtype=float, order="C")
 
-    def to_raw(self) -> mne.io.BaseRaw:
-        """Convert every channel."""
-        raw = mne.io.RawArray(self.get_data(slice(None)), self.info)
-        return raw.set_annotations(self.annotations)
+
+Recording: TypeAlias = mne.io.BaseRaw | CompactRecording
 
 
-Recording = mne.io.BaseRaw | CompactRecording
+def to_raw(recording: Recording) -> mne.io.BaseRaw:
+    """Return a Raw as it is, and convert every channel of a compact recording."""
+    if not isinstance(recording, CompactRecording):
+        return recording
+    with mne.use_log_level("error"):
+        raw = mne.io.RawArray(recording.get_data(slice(None)), recording.info)
+        return raw.set_annotations(recording.annotations)

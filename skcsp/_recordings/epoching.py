@@ -40,7 +40,7 @@ _FILTER_REACH = 10  # of resample_poly's filter, in samples at the lower rate
 
 Band = tuple[float, float] | None
 
-_DESIGN_ORDER = 3
+_DESIGN_ORDER = 3  # BandPass's default
 
 
 class Window:

@@ -36,8 +36,9 @@ _SUM_CHANNELS = ("STI101", "STI 014")  # each holds the other trigger channels' 
 # Columns that say what the person does, where a trigger says that something happens.
 _LABEL_COLUMN = re.compile("label|class|condition|target|trial_type")
 _NOTE_SECONDS = 2.0  # how far from the signal "Recording ends" may lie
-_SAME_EVENT_SECONDS = 0.05
-_SHORTEST_TASK_SECONDS = 0.5
+# By judgement: how far two records of one event lie apart, and the length above which
+# a code is no pulse.
+_SAME_EVENT_SECONDS, _SHORTEST_TASK_SECONDS = 0.05, 0.5
 
 _Trigger = tuple[int, str, float]  # sample, code, and seconds or 0
 

@@ -14,7 +14,7 @@ from .._core.channels import find_channels, missing_channels
 from .._core.estimator import public
 from .channels import ChannelNames, Picks
 from .classes import Classes, check_classes, has_any
-from .compact import CompactRecording
+from .compact import to_raw
 from .epoching import Band, Window, cut_trials
 from .errors import naming, quoted, warn_about
 from .events import (
@@ -120,13 +120,10 @@ def read_recording(
             f"{path}: The file holds cut trials, and no continuous recording. "
             "load_trials reads those."
         )
-    raw = contents.recording
     if classes is not None:
         with naming(path):
             apply_classes(contents, classes)
-    if isinstance(raw, CompactRecording):
-        with mne.use_log_level("error"):
-            raw = raw.to_raw()
+    raw = to_raw(contents.recording)
     if raw.filenames[0] is None:
         raw.filenames = [Path(path)]  # lets extract_trials name the file in its errors
     eeg = mne.pick_types(raw.info, eeg=True).tolist()

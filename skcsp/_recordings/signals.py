@@ -12,7 +12,10 @@ from .events import find_breaks
 from .units import MICROVOLT, UNIT_HINT
 
 _BLOCK_VALUES = 2**22  # 32 MB of continuous signal at a time
+# The limits here are round values, chosen by judgement. EEG has some tens of
+# microvolts, so a mistake of a thousand in the unit falls outside the first.
 _EEG_AMPLITUDES = (1e-7, 2e-3)
+_AMPLITUDE_RATIO = 500  # of one channel to the median one, either way
 _N_SECONDS_MEASURED = 100
 _STEP_OVER_NOISE = 50
 _FEWEST_BENDS = 12  # of three pulses
@@ -101,7 +104,11 @@ def warn_of_amplitudes(live: dict[str, float], source: Path | str) -> None:
             f"The amplitude is {format_volts(typical)}, which no EEG has. Give the "
             f"unit of the file's values with {UNIT_HINT}.",
         )
-    elif odd := [n for n, volts in live.items() if not 2e-3 < volts / typical < 500]:
+    elif odd := [
+        name
+        for name, volts in live.items()
+        if max(volts / typical, typical / volts) >= _AMPLITUDE_RATIO
+    ]:
         warn_about(
             source,
             f"The amplitude of {quoted(odd)} is {format_volts(live[odd[0]])}, against "

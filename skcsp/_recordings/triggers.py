@@ -5,6 +5,8 @@ import numpy as np
 _EMPTY = -(2**31)  # stands for NaN, such as a table's empty cells
 _CALIBRATION_ERROR = 0.3  # of a code that went through a 16-bit physical range
 _BIOSEMI_INPUTS, _BIOSEMI_UPPER_INPUTS = 0xFFFF, 0xFF00
+# A level that fills so much of the time is idle. Like the other shares and counts
+# here, it is chosen by judgement.
 _PULSED_IDLE_SHARE = 0.75
 
 

@@ -47,7 +47,7 @@ def write_bytes(path: Path, data: bytes) -> None:
         draft.replace(target)
 
 
-def inert(cell: Any) -> Any:
+def escape_formula(cell: Any) -> Any:
     """Keep a spreadsheet from reading a name in a CSV file as a formula."""
     is_formula = isinstance(cell, str) and (
         cell.startswith(("\t", "\r")) or cell.lstrip().startswith(tuple("=+-@"))

@@ -90,8 +90,8 @@ def upgrade_state(cls: type, state: dict[str, Any]) -> dict[str, Any]:
     """Return a pickled object's attributes as this release keeps them."""
     state = {RENAMED.get(name, name): value for name, value in state.items()}
     for base in cls.__mro__:
-        for witness, name, make in ADDED.get(base.__name__, []):
-            if witness in state and name not in state:
+        for sentinel, name, make in ADDED.get(base.__name__, []):
+            if sentinel in state and name not in state:
                 state[name] = make(state)
     return state
 

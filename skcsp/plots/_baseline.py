@@ -7,7 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._recordings.classes import Classes, check_classes, classify
+from .._recordings.classes import Classes, check_classes, classify, epoch_classes
 from .._recordings.epoching import extract_trials
 from .._recordings.events import find_cues, select_cues
 from .._recordings.trials import Trials
@@ -93,8 +93,7 @@ def _select(
     else:
         epochs = source if source.preload else source.copy()  # loading drops in place
         X = epochs.get_data(picks, verbose="error")
-        name_of = {code: name for name, code in epochs.event_id.items()}
-        y = np.array([name_of[code] for code in epochs.events[:, 2]])
+        y = np.array(epoch_classes(epochs))
         zeros = np.zeros(len(y), int)
         trials = Trials(X, y, info, zeros, zeros > 0, zeros * np.nan, epochs.tmin)
     if classes is not None:

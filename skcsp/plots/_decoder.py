@@ -12,7 +12,7 @@ from ._axes import literal
 from ._scalp import (
     channels_without_position,
     fitted_channels,
-    nudged,
+    jittered,
     placed_info,
     topomap,
 )
@@ -50,7 +50,7 @@ def plot_decoder(decoder: Decoder, info: Info | None, kind: str | None) -> Figur
     placed = [index for index, name in enumerate(info.ch_names) if name not in unplaced]
     if len(placed) < 2:
         raise ValueError(_NO_POSITIONS)
-    info = nudged(mne.pick_info(info, placed, verbose=False))
+    info = jittered(mne.pick_info(info, placed, verbose=False))
     all_maps = (decoder.activations_ if measured else decoder.patterns_)[..., placed]
     n_pairs, n_bands, _ = all_maps.shape
     n_rows = -(-n_bands // _MOST_COLUMNS)

@@ -328,7 +328,7 @@ def _rows(
 
 
 def _draw(rows: list[_Row], info: Info, axes: Any) -> Figure:
-    info = nudged(info)
+    info = jittered(info)
     grid = _new_grid(rows) if axes is None else _given_grid(rows, axes)
     images: list[Any] = []
     for row, row_axes in zip(rows, grid, strict=True):
@@ -350,7 +350,7 @@ def _draw(rows: list[_Row], info: Info, axes: Any) -> Figure:
     return ax.figure.figure  # the root, should the axes lie in a subfigure
 
 
-def nudged(info: Info) -> Info:
+def jittered(info: Info) -> Info:
     """Move sensors by microns: MNE cannot triangulate ones that lie on a circle."""
     info, rng = info.copy(), np.random.default_rng(0)
     for channel in info["chs"]:

@@ -1,4 +1,3 @@
-import shutil
 from pathlib import Path
 
 import mne
@@ -323,14 +322,16 @@ def test_a_failure_is_one_line_and_leaves_the_old_results(
         ("--report .", "is a folder"),
         ("--csv ./broken.dat", "is an input"),
         ("--report other.edf", "named like a recording"),
+        ("--csv third.cnt", "named like a recording"),
         ("--csv out --report ./out", "the same file"),
     ],
 )
 def test_outputs_are_checked_before_any_file_is_read(run, outputs, message):
-    Path("broken.dat").write_text("precious")
-    shutil.copy("broken.dat", "other.edf")
+    contents = {"broken.dat": "precious", "other.edf": "dear", "third.cnt": "EEG\0"}
+    for name, content in contents.items():
+        Path(name).write_text(content)
     result = run("compare broken.dat", outputs)
     assert result.status == 1
     (error,) = result.errors
     assert message in error
-    assert [path.read_text() for path in Path().iterdir()] == ["precious"] * 2
+    assert {path.name: path.read_text() for path in Path().iterdir()} == contents

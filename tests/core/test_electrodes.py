@@ -83,7 +83,7 @@ def test_ch_names_that_cannot_be_used_are_reported(with_bad_and_eog):
     assert_array_equal(positions, locate(TrialInfo(["C3", "C4"]), ["C4", "Cz", "C3"]))
 
 
-@pytest.mark.parametrize("kind", ["lateral", "bilateral"])
+@pytest.mark.parametrize("kind", ["lateral", "reflect"])
 def test_the_maps_have_the_adjoints_that_the_decoder_assumes(kind):
     geometry = Geometry.of(standard_positions(["C3", "C1", "Cz", "C4", "P3", "x"]))
     a, b = np.random.default_rng(0).normal(size=(2, 6, 6))

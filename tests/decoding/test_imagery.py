@@ -16,9 +16,12 @@ from ..plots.test_scalp import at_sensors
 from ..sources import NAMES, as_epochs, simulated
 
 CAP = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "CPz")
-TRIALS = simulated(40, ch_names=CAP, effect=0.5)
-SWAPPED = np.where(TRIALS.y == "left", "right", "left")
 HANDS = {"left": "left_hand", "right": "right_hand"}
+
+
+@pytest.fixture
+def trials():
+    return simulated(40, ch_names=CAP, effect=0.5)
 
 
 @pytest.mark.parametrize(
@@ -38,21 +41,21 @@ def test_class_names_are_read_by_whole_words(name, imagery):
     assert imagery_of(np.array([name]), "auto") == [imagery]
 
 
-def test_no_labels_give_the_side_and_modest_probabilities():
-    decoder = Decoder().fit(TRIALS[:10])
-    probabilities = decoder.predict_proba(TRIALS[10:])
-    assert decoder.score(TRIALS[10:], TRIALS.y[10:]) > 0.85
-    assert log_loss(TRIALS.y[10:], probabilities) < 0.55
+def test_no_labels_give_the_side_and_modest_probabilities(trials):
+    decoder = Decoder().fit(trials[:10])
+    probabilities = decoder.predict_proba(trials[10:])
+    assert decoder.score(trials[10:], trials.y[10:]) > 0.85
+    assert log_loss(trials.y[10:], probabilities) < 0.55
     assert probabilities.max() < 0.9
     assert np.isnan(decoder.activations_).all()
 
 
-def test_the_labels_that_trials_hold_are_not_read():
+def test_the_labels_that_trials_hold_are_not_read(trials):
     stated = {"open": "right_hand", "shut": "left_hand"}
-    decoder = Decoder(128, ch_names=CAP, imagery=stated).fit(TRIALS.X[:10])
-    expected = Decoder().fit(TRIALS[:10]).predict_proba(TRIALS)
+    decoder = Decoder(128, ch_names=CAP, imagery=stated).fit(trials.X[:10])
+    expected = Decoder().fit(trials[:10]).predict_proba(trials)
     assert decoder.imagery_ == stated
-    assert_allclose(decoder.predict_proba(TRIALS.X)[:, ::-1], expected)
+    assert_allclose(decoder.predict_proba(trials.X)[:, ::-1], expected)
 
 
 def test_four_classes_need_no_labels():
@@ -85,23 +88,23 @@ def test_a_montage_places_the_areas_as_names_do():
         (CAP, {"bands": [(1, 4)]}, "No band holds"),
     ],
 )
-def test_no_labels_are_refused_with_the_cause(names, settings, cause):
+def test_no_labels_are_refused_with_the_cause(trials, names, settings, cause):
     names = names.split() if isinstance(names, str) else names
     decoder = Decoder(128, ch_names=names, imagery=HANDS).set_params(**settings)
     with pytest.raises(ValueError, match=cause):
-        decoder.fit(TRIALS.X[:10])
+        decoder.fit(trials.X[:10])
 
 
-def test_an_unknown_class_or_dead_motor_electrodes_are_refused():
-    epochs = TRIALS[:10].to_epochs()
+def test_an_unknown_class_or_dead_motor_electrodes_are_refused(trials):
+    epochs = trials[:10].to_epochs()
     epochs.event_id = {"left": 1, "bright": 2}
     with pytest.raises(ValueError, match=r"what the classes \['bright'\] imagine"):
         Decoder().fit(epochs)
-    dead = TRIALS.X[:10, :4] * [[0], [0], [1], [1]]
+    dead = trials.X[:10, :4] * [[0], [0], [1], [1]]
     with pytest.raises(ValueError, match="working electrodes"):
         Decoder(128, ch_names=["C3", "C4", "O1", "O2"], imagery=HANDS).fit(dead)
     with pytest.raises(ValueError, match="Use the same labels in both"):
-        Decoder(imagery=HANDS).fit(TRIALS, TRIALS.y == "left")
+        Decoder(imagery=HANDS).fit(trials, trials.y == "left")
 
 
 def test_the_expectation_helps_a_few_labels():
@@ -121,34 +124,35 @@ def test_the_expectation_helps_a_few_labels():
     assert np.mean(gains) > 0.03
 
 
-def test_labels_overrule_the_expectation_with_a_warning():
+def test_labels_overrule_the_expectation_with_a_warning(trials):
+    swapped = np.where(trials.y == "left", "right", "left")
     with pytest.warns(UserWarning, match="sides or the cables may be swapped"):
-        decoder = Decoder().fit(TRIALS[:30], SWAPPED[:30])
-    assert decoder.score(TRIALS[30:], SWAPPED[30:]) > 0.85
-    unaided = Decoder(imagery=None).fit(TRIALS[:30], SWAPPED[:30])
-    assert unaided.score(TRIALS[30:], SWAPPED[30:]) > 0.85
+        decoder = Decoder().fit(trials[:30], swapped[:30])
+    assert decoder.score(trials[30:], swapped[30:]) > 0.85
+    unaided = Decoder(imagery=None).fit(trials[:30], swapped[:30])
+    assert unaided.score(trials[30:], swapped[30:]) > 0.85
 
 
 @pytest.mark.parametrize("settings", [{}, {"imagery": HANDS}])
-def test_trial_by_trial_equals_one_fit(settings):
+def test_trial_by_trial_equals_one_fit(trials, settings):
     decoder = Decoder(**settings)
     for row in range(12):
-        trial = TRIALS.X[row] if row % 2 else TRIALS[row]
-        decoder.partial_fit(trial, TRIALS.y[row])
-    decoder.partial_fit(TRIALS[12:30], TRIALS.y[12:30])
-    whole = Decoder(**settings).fit(TRIALS[:30], TRIALS.y[:30])
+        trial = trials.X[row] if row % 2 else trials[row]
+        decoder.partial_fit(trial, trials.y[row])
+    decoder.partial_fit(trials[12:30], trials.y[12:30])
+    whole = Decoder(**settings).fit(trials[:30], trials.y[:30])
     assert_allclose(
-        decoder.predict_proba(TRIALS), whole.predict_proba(TRIALS), atol=1e-6
+        decoder.predict_proba(trials), whole.predict_proba(trials), atol=1e-6
     )
     assert_allclose(decoder.activations_, whole.activations_)
 
 
-def test_each_label_builds_on_a_start_without_any(tmp_path):
-    decoder = Decoder().fit(TRIALS[:10])
-    losses = [log_loss(TRIALS.y[40:], decoder.predict_proba(TRIALS[40:]))]
+def test_each_label_builds_on_a_start_without_any(trials, tmp_path):
+    decoder = Decoder().fit(trials[:10])
+    losses = [log_loss(trials.y[40:], decoder.predict_proba(trials[40:]))]
     for row in range(10, 40):
-        decoder.partial_fit(TRIALS[row], TRIALS.y[[row]])
-        losses.append(log_loss(TRIALS.y[40:], decoder.predict_proba(TRIALS[40:])))
+        decoder.partial_fit(trials[row], trials.y[[row]])
+        losses.append(log_loss(trials.y[40:], decoder.predict_proba(trials[40:])))
         if row == 20:
             skcsp.save(decoder, tmp_path / "half.skcsp")
             decoder = skcsp.load(tmp_path / "half.skcsp")
@@ -156,29 +160,31 @@ def test_each_label_builds_on_a_start_without_any(tmp_path):
     assert losses[-1] < losses[0] / 2
 
 
-def test_the_first_trial_gives_no_confidence_and_a_stray_label_is_refused():
-    decoder = Decoder().partial_fit(TRIALS[0], ["left"])
+def test_the_first_trial_gives_no_confidence_and_a_stray_label_is_refused(trials):
+    decoder = Decoder().partial_fit(trials[0], ["left"])
     with pytest.raises(NotFittedError, match="seen one class"):
-        decoder.predict(TRIALS)
-    decoder = Decoder().partial_fit(TRIALS[0], ["left"], classes=["left", "right"])
-    assert_allclose(decoder.predict_proba(TRIALS), 0.5)
+        decoder.predict(trials)
+    decoder = Decoder().partial_fit(trials[0], ["left"], classes=["left", "right"])
+    assert_allclose(decoder.predict_proba(trials), 0.5)
     with pytest.raises(ValueError, match=r"labels \['lfet'\], but the classes are"):
-        decoder.partial_fit(TRIALS[1], ["lfet"])
+        decoder.partial_fit(trials[1], ["lfet"])
 
 
-def test_a_long_run_of_partial_fits_stays_small_and_close_to_one_fit(monkeypatch):
-    whole = Decoder().fit(TRIALS[:60], TRIALS.y[:60])
+def test_a_long_run_of_partial_fits_stays_small_and_close_to_one_fit(
+    trials, monkeypatch
+):
+    whole = Decoder().fit(trials[:60], trials.y[:60])
     monkeypatch.setattr("skcsp._decoding.batches._MOST_TRIALS", 24)
     decoder = clone(whole)
     for first in range(0, 60, 6):
-        decoder.partial_fit(TRIALS[first : first + 6], TRIALS.y[first : first + 6])
+        decoder.partial_fit(trials[first : first + 6], trials.y[first : first + 6])
     assert len(decoder._model.memory) == 12
-    scores = [each.decision_function(TRIALS[60:]) for each in (decoder, whole)]
+    scores = [each.decision_function(trials[60:]) for each in (decoder, whole)]
     assert np.corrcoef(scores)[0, 1] > 0.95
     assert_allclose(decoder.activations_, whole.activations_, atol=0.15)
 
 
-def test_the_default_map_shows_an_effect_on_its_own_side_only():
+def test_the_default_map_shows_an_effect_on_its_own_side_only(trials):
     labels = np.resize(["left", "right"], 120)
     X = np.random.default_rng(0).normal(size=(120, 8, 200))
     X[labels == "right", NAMES.index("FC3")] /= 2
@@ -192,4 +198,4 @@ def test_the_default_map_shows_an_effect_on_its_own_side_only():
         mirrored.append(abs(at_fc4 / at_fc3))
     assert mirrored[0] < 0.1 < mirrored[1]
     with pytest.raises(ValueError, match="measured no activations"):
-        Decoder().fit(TRIALS[:10]).plot_patterns(kind="activations")
+        Decoder().fit(trials[:10]).plot_patterns(kind="activations")

@@ -74,7 +74,7 @@ def test_the_features_are_those_of_the_formulas():
     names = step.get_feature_names_out().astype(str)
     for kind, matrices in [
         ("lateral", geometry.lateral(local)),
-        ("bilateral", geometry.bilateral(local)),
+        ("bilateral", local + geometry.reflect(local)),
         ("free", logs),
     ]:
         rows, own = matrices.reshape(60, -1), table[:, np.char.startswith(names, kind)]

@@ -4,11 +4,9 @@ import argparse
 from pathlib import Path
 
 from .lsl import DECODE_OPTIONS, add_decode_options
-from .recordings import add_classes, add_reading_options
+from .recordings import FILE_OPTIONS, add_classes, add_reading_options
 from .train import add_duration
 from .values import flag, positive
-
-_NEED_FILE = ("labels", "stim_channel", "classes", "classes_from", "report")
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +41,7 @@ def check_options(options: argparse.Namespace, parser: argparse.ArgumentParser) 
     """Refuse options that do not go together."""
     if bool(options.file) == bool(options.lsl):
         parser.error("give either a FILE or --lsl NAME")
-    for name in _NEED_FILE if options.lsl else DECODE_OPTIONS:
+    for name in FILE_OPTIONS if options.lsl else DECODE_OPTIONS:
         if getattr(options, name):
             parser.error(f"{flag(name)} needs {'a FILE' if options.lsl else '--lsl'}")
     if options.cues and not options.cued:

@@ -4,10 +4,8 @@ import argparse
 from pathlib import Path
 
 from .lsl import STREAM_OPTIONS, add_info_options
-from .recordings import add_classes, add_reading_options
+from .recordings import FILE_OPTIONS, add_classes, add_reading_options
 from .values import flag
-
-_NEED_FILE = ("labels", "stim_channel", "classes", "classes_from", "report")
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +34,6 @@ def check_options(options: argparse.Namespace, parser: argparse.ArgumentParser) 
     is_live = options.lsl is not None  # "" lists the streams
     if bool(options.files) == is_live:
         parser.error("give either a FILE or --lsl")
-    for name in _NEED_FILE if is_live else STREAM_OPTIONS:
+    for name in FILE_OPTIONS if is_live else STREAM_OPTIONS:
         if getattr(options, name):
             parser.error(f"{flag(name)} needs {'a FILE' if is_live else '--lsl'}")

@@ -8,6 +8,8 @@ from typing import Any
 from .values import names_or_map, positive
 
 READING_KEYWORDS = ("stim_channel", "sfreq", "unit", "ch_names", "classes_from")
+# Those that mean nothing with --lsl.
+FILE_OPTIONS = ("labels", "stim_channel", "classes", "classes_from", "report")
 
 
 def add_reading_options(add: Callable[..., Any]) -> None:

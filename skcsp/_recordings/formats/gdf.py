@@ -144,7 +144,7 @@ def read_gdf(path: Path, options: ReadOptions) -> Contents:
     eeg = raw.get_data(mne.pick_types(raw.info, eeg=True, exclude=[]))
     rejected = _rejected(samples[is_cue], header)
     raw.set_annotations(
-        graz.annotate_cues(
+        graz.annotate_trials(
             samples[is_cue], names[is_cue], rejected, sfreq, seconds[is_cue]
         )
         + annotate(samples[is_asked], names[is_asked], sfreq)

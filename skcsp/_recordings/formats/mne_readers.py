@@ -14,6 +14,7 @@ import mne
 import numpy as np
 
 from ..channels import type_by_name
+from ..classes import epoch_classes
 from ..errors import (
     check_complete,
     check_size,
@@ -122,7 +123,7 @@ def read_fif(path: Path, options: ReadOptions) -> Contents:
         )
     with reading(path, "Epochs"):
         epochs = mne.read_epochs(path)
-    return _in_volts(_lay_end_to_end(epochs, _class_names(epochs), path), options)
+    return _in_volts(_lay_end_to_end(epochs, epoch_classes(epochs), path), options)
 
 
 def read_eeglab(path: Path, options: ReadOptions) -> Contents:
@@ -134,7 +135,7 @@ def read_eeglab(path: Path, options: ReadOptions) -> Contents:
         return _in_volts(Contents(raw), options, stored=MICROVOLT)
     with reading(path, "an epoched EEGLAB dataset"):
         epochs = mne.read_epochs_eeglab(path)
-        names = _class_names(epochs)
+        names = epoch_classes(epochs)
         if any("/" in name for name in names):
             names = _events_at_time_zero(epochs, _read_markers(path), names)
     return _in_volts(_lay_end_to_end(epochs, names, path), options, stored=MICROVOLT)
@@ -247,11 +248,6 @@ def _count_eeglab_trials(path: Path) -> int:
             "values that it declares."
         )
     return int(sizes[0].max(initial=1))
-
-
-def _class_names(epochs: mne.BaseEpochs) -> list[str]:
-    names = {code: name for name, code in epochs.event_id.items()}
-    return [names[code] for code in epochs.events[:, 2]]
 
 
 def _events_at_time_zero(

@@ -15,13 +15,14 @@ from ..matlab import as_rate, as_vector, field
 from ..tables.text import read_lines, read_numbers
 from .labels import SET1_LABELS, read_labels, refuse_labels
 
+# The next three are from the descriptions of the sets.
 _VOLTS_PER_UNIT = 1e-7
 _CALIBRATION_SECONDS = 4.0
 _SET4A_SECONDS = 3.5
 
 # Labels have one value a millisecond, whatever the rate of the recording.
 _LABEL_RATE = 1000
-_LENGTH_TOLERANCE = 100
+_LENGTH_TOLERANCE = 100  # by judgement; a sample at 100 Hz stands for ten labels
 _LONGEST_TRANSITION = 1100  # the originals have 999 to 1005 NaN after each cue
 # Subject a's 1000 Hz recording was first distributed without its last part.
 _CROPPED_LENGTHS = (1_759_140, 2_405_580)

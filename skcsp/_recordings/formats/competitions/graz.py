@@ -22,7 +22,7 @@ from ..matlab import as_rate, as_vector, field
 from .labels import GRAZ_LABELS, read_labels
 
 CLASSES = (UNLABELLED, "left", "right", "foot", "tongue")  # by class number
-IMAGERY_SECONDS = 4.0
+IMAGERY_SECONDS = 4.0  # this and the layouts are from the descriptions of the sets
 N_EOG = 3
 
 _GAP_SAMPLES = (50, 500)  # bounds around the 100 that the organisers describe
@@ -76,7 +76,7 @@ def _check_class_numbers(numbers: np.ndarray, owner: str) -> None:
         raise ValueError(f"Classes are numbered 1 to 4, but {owner} has {wrong[0]:g}.")
 
 
-def annotate_cues(
+def annotate_trials(
     samples: np.ndarray,
     names: np.ndarray,
     rejected: np.ndarray,
@@ -125,7 +125,7 @@ def read_bnci(data: Any, labels: Path | None) -> CompactRecording:
     starts = np.cumsum([0] + [len(run.samples) for run in runs[:-1]])
 
     numbers = apply_labels(np.concatenate([run.numbers for run in runs]), labels)
-    annotations = annotate_cues(
+    annotations = annotate_trials(
         np.concatenate([run.cues + at for run, at in zip(runs, starts, strict=True)]),
         np.take(CLASSES, numbers),
         np.concatenate([run.rejected for run in runs]),

@@ -29,7 +29,7 @@ _UNIT_IN_NAME = re.compile(r"(.+?)(?: *[(\[](.+)[)\]]|[_/ ](\w+))")
 # Numbers that no parser takes, and whose column must not pass for one of text.
 _ADORNED = re.compile(r"[-+]?\d+(([ '\u202f]\d{3})+([.,]\d+)?|([.,]\d+)? ?.?V)")
 _EEG_PREFIX = re.compile(r"^EEG[-:. _]+(?=[A-Za-z])", re.IGNORECASE)
-_UNIX_SECONDS = (1e9, 5e9)
+_UNIX_SECONDS = (1e9, 5e9)  # the years 2001 to 2128
 _BOARD_SIZES = (4, 8, 16)  # OpenBCI's Ganglion, Cyton, and Cyton with Daisy
 
 

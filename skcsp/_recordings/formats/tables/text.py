@@ -20,6 +20,7 @@ from ...units import parse_unit
 FALLBACK_ENCODING = "cp1252"
 CLOCK_TIME = re.compile(r"(?<![\d:.,])(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?![\d:])")
 
+# Round sizes that bound time and memory: of what tells the layout, and of a batch.
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 1000, 2**20
 _BATCH_VALUES = 2**19
 # In order of preference. A comma and a space may separate numbers with decimal commas.
