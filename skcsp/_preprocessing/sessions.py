@@ -21,7 +21,8 @@ Reference = TypeVar("Reference")
 FEWEST_TO_ALIGN = 6
 ROUTING_ADVICE = (
     "In cross-validation, groups reach a prediction only with metadata routing and "
-    "the default scoring, or through skcsp.compare."
+    "the default scoring (in a pipeline, from scikit-learn 1.8 on), or through "
+    "skcsp.compare."
 )
 # Trials are imbalanced from this share of one class on: the boundary between two
 # classes has then moved four fifths of the way to that class's mean.
