@@ -1,7 +1,7 @@
 """The four methods on the study's protocol
 ========================================
 
-Score CSP, ACSP, ACCSP and SUTCCSP as :ref:`the study <the-study>` does: on the same
+Score CSP, ACSP, ACCSP and SUTCCSP as the study in :doc:`/methods` does: on the same
 random splits, with 70 % of the trials to train, for m = 1 and 2, into LDA and an SVM.
 """
 
