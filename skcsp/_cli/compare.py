@@ -38,7 +38,8 @@ def run(options: Namespace) -> int:
             f"{'--baseline' if options.baseline else '--cv subjects'} needs several "
             f"subjects, and there is only {subjects[0].name}. Add others' files."
         )
-    check_outputs(options)
+    others = [*options.test, *options.labels]
+    check_outputs([options.csv, options.report], options.files, others)
     with workers(options.scheduler, options.n_jobs):
         if options.cv == "subjects":
             results = _score_across(subjects, options)

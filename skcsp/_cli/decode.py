@@ -21,7 +21,9 @@ from .messages import say
 def run(options: Namespace) -> int:
     """Decode, and return the exit status."""
     files = [options.file] if options.file else []
-    check_outputs(Namespace(**vars(options), files=files, test=[options.model]))
+    check_outputs(
+        [options.csv, options.report], files, [options.model, *options.labels]
+    )
     controller = load(options.model)
     if not isinstance(controller, Controller):
         raise ValueError(

@@ -132,7 +132,6 @@ class _View:
 
 def _bars(output: ControlOutput, width: int) -> list[Text]:
     """Draw each class's evidence, with the threshold at two thirds of the bar."""
-    assert output.evidence is not None
     names = [str(name)[:16] for name in output.classes]
     margin = max(map(len, names))
     size = max(10, width - margin - 36)

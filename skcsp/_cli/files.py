@@ -91,12 +91,14 @@ def match_labels(
     )
 
 
-def check_outputs(options: Namespace) -> None:
-    """Refuse outputs that cannot be written or would destroy something."""
-    outputs = [path for path in (options.csv, options.report) if path is not None]
-    inputs = {_identity(p) for p in (*options.files, *options.test, *options.labels)}
+def check_outputs(
+    given: Sequence[Path | None], recordings: Sequence[Path], others: Sequence[Path]
+) -> None:
+    """Refuse outputs that cannot be written, or would destroy something."""
+    outputs = [path for path in given if path is not None]
+    inputs = {_identity(path) for path in (*recordings, *others)}
     for path in outputs:
-        if _identity(path) in inputs or _looks_like_recording(path, options.files):
+        if _identity(path) in inputs or _looks_like_recording(path, recordings):
             raise ValueError(
                 f"Will not write to {path}, which is an input, or holds or is named "
                 "like a recording. Give --csv and --report a file name of their own."

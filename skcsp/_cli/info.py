@@ -46,9 +46,7 @@ def run(options: Namespace) -> int:
             say("error", describe(error))
             status = 1
     labels = match_labels(files, options.labels, files)
-    check_outputs(
-        Namespace(**vars(options) | {"files": files, "csv": None, "test": []})
-    )
+    check_outputs([options.report], files, options.labels)
     recordings = []
     for path in files:
         try:

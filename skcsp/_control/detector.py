@@ -119,11 +119,9 @@ def _on_logarithms(
 
     That saves laying out the features at every step.
     """
-    parts = layout.split(discriminant.weights.copy())
-    unweighted = reference.plain_logs(
-        np.ones((1, layout.n_features)), layout, _WHOLE_BAND
-    )
-    parts[-1][_WHOLE_BAND] += discriminant.csp_weights * unweighted[0]
+    joined = discriminant.weights.copy()
+    reference.add_csp_weights(joined, discriminant.csp_weights, layout, _WHOLE_BAND)
+    parts = layout.split(joined)
     by_kind = np.zeros((len(parts), layout.n_bands, layout.n_channels**2))
     for kind, part in enumerate(parts):
         scaled = part * reference.scales[:, kind, np.newaxis]

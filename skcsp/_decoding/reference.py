@@ -109,6 +109,13 @@ class Reference:
         trust = self.trust[band, rows] * self.trust[band, columns]
         return layout.split(table)[-1][:, band] / trust
 
+    def add_csp_weights(
+        self, weights: np.ndarray, csp_weights: np.ndarray, layout: Layout, band: int
+    ) -> None:
+        """Add weights on ``plain_logs`` to those on the features, in place."""
+        (factors,) = self.plain_logs(np.ones((1, layout.n_features)), layout, band)
+        layout.split(weights)[-1][..., band, :] += csp_weights * factors
+
     def on_electrodes(self, weights: np.ndarray, layout: Layout) -> np.ndarray:
         """Turn weights on the features into weights on each electrode's log power."""
         one_band, eye = replace(layout, n_bands=1), np.eye(layout.n_channels)

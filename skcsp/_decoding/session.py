@@ -63,13 +63,9 @@ class Session:
     def patterns(self, parts: Sequence[Discriminant], layout: Layout) -> np.ndarray:
         """Return each pair's weight on the log power of each band and electrode."""
         weights = np.array([part.weights for part in parts])
-        ones = np.ones((1, layout.n_features))
-        (unweighted,) = self.reference.plain_logs(ones, layout, self.csp_band)
-        for free, part, effect in zip(
-            layout.split(weights)[-1], parts, self.effects, strict=True
-        ):
-            free += part.slope * effect
-            free[self.csp_band] += part.csp_weights * unweighted
+        for own, part, effect in zip(weights, parts, self.effects, strict=True):
+            layout.split(own)[-1][:] += part.slope * effect
+            self.reference.add_csp_weights(own, part.csp_weights, layout, self.csp_band)
         return self.reference.on_electrodes(weights, layout)
 
 

@@ -95,8 +95,7 @@ class Recorder:
     def _write(self, chunk: Chunk) -> None:
         start = self._writer.n_times
         for each in self._marked:
-            n_left = each.marker.start + self._length(each.cue) - each.n_lost - start
-            each.n_lost += int(np.clip(n_left, 0, chunk.n_lost))
+            each.n_lost += int(np.clip(self._stop(each) - start, 0, chunk.n_lost))
         self._writer.write(chunk.samples)
         self._stretches.append(_Stretch(start, self._writer.n_times, chunk.time))
         if chunk.n_lost:
@@ -114,7 +113,7 @@ class Recorder:
                 self._marked.append(_Marked(cue, marker, n_lost))
         for each in list(self._marked):
             # A later marker may have cut the cue short, or a pause prolonged it.
-            stop = each.marker.start + self._length(each.cue) - each.n_lost
+            stop = self._stop(each)
             self._writer.resize(each.marker, stop)
             if stop <= self._writer.n_times:
                 self._marked.remove(each)
@@ -123,6 +122,9 @@ class Recorder:
 
     def _length(self, cue: Cue) -> float:
         return np.rint(cue.duration * self.source.sfreq)
+
+    def _stop(self, marked: _Marked) -> float:
+        return marked.marker.start + self._length(marked.cue) - marked.n_lost
 
     def _locate(self, time: float) -> tuple[int, int]:
         """Return the sample taken at a time, or the next one and how much later."""
