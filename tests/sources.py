@@ -5,7 +5,7 @@ from functools import cache
 import mne
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.model_selection import cross_val_score, train_test_split
+from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from skcsp import Trials, extract_trials
@@ -65,15 +65,6 @@ def cosine(a, b):
 def accuracy(X, y, *steps):
     pipeline = make_pipeline(*steps, LinearDiscriminantAnalysis())
     return cross_val_score(pipeline, X, y, error_score="raise").mean()
-
-
-def held_out(X, y, estimator):
-    """Fit the estimator on a random half of the trials, and score the other half."""
-    train, test = train_test_split(
-        range(len(y)), test_size=0.5, stratify=y, random_state=0
-    )
-    pipeline = make_pipeline(estimator, LinearDiscriminantAnalysis())
-    return pipeline.fit(X[train], y[train]).score(X[test], y[test])
 
 
 def as_epochs(X, names=NAMES, types="eeg", sfreq=100):

@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 
 from skcsp import ACCSP, ACSP, CSP, SUTCCSP, Analytic, BandPass
 
-from ..sources import NAMES, accuracy, as_epochs, held_out, mixed_sources
+from ..sources import NAMES, accuracy, as_epochs, mixed_sources
 
 X, y, MIXING = mixed_sources()
 REFERENCED = X - X.mean(axis=1, keepdims=True)
@@ -49,9 +49,8 @@ DEFICIENT = {
 @pytest.mark.parametrize("name", DEFICIENT)
 @pytest.mark.parametrize("reg", [None, 0.01])
 def test_rank_deficient_data(variant, name, reg):
-    estimator = variant(reg=reg)
-    assert held_out(DEFICIENT[name], y, estimator) > 0.95
-    assert channel_rank(estimator) == 7
+    assert channel_rank(variant(reg=reg).fit(DEFICIENT[name], y)) == 7
+    assert accuracy(DEFICIENT[name], y, variant(reg=reg)) > 0.95
 
 
 @pytest.mark.parametrize("reg", [None, 0.3, "oas", "ledoit_wolf"])

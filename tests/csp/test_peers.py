@@ -18,8 +18,8 @@ AS_PEERS = {"norm_trace": False, "relative": False}
 def trials(request):
     if request.param == "generated":
         return mixed_sources()[:2]
-    path = request.getfixturevalue("data_dir") / "eegmmidb" / "S007R04.edf"
-    return load_trials(path, picks=request.param, return_X_y=True)
+    files = sorted(request.getfixturevalue("data_dir").glob("eegmmidb/S007R*.edf"))
+    return load_trials(files, picks=request.param, return_X_y=True)
 
 
 def mne_features(X, y, **settings):

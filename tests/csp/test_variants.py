@@ -33,7 +33,6 @@ from ..sources import (
     class_moments,
     complex_normal,
     cosine,
-    held_out,
     mixed_sources,
     noncircular_sources,
     off_diagonal,
@@ -198,14 +197,12 @@ def test_accsp_parts_repeat_its_power():
 @pytest.mark.parametrize("seed", range(3))
 def test_classes_that_differ_in_pseudo_covariance_alone(seed):
     Z, y = make_noncircular(random_state=seed)
-    A, matrices = AugmentedCovariances().fit_transform(Z), {"input": "augmented"}
-    assert accuracy(A, y, ACSP(features="power", **matrices)) < 0.62
-    assert accuracy(A, y, ACCSP(**matrices)) > 0.95
-    assert accuracy(A, y, SUTCCSP(pseudo="contrast", **matrices)) > 0.95
-    assert held_out(Z, y, SUTCCSP()) > 0.95
+    assert accuracy(Z, y, ACSP(features="power")) < 0.62
+    assert accuracy(Z, y, ACCSP()) > 0.95
+    assert accuracy(Z, y, SUTCCSP(pseudo="contrast")) > 0.95
     splits = StratifiedShuffleSplit(30, train_size=0.7, random_state=seed)
-    pipeline = make_pipeline(SUTCCSP(**matrices), LDA())
-    assert cross_val_score(pipeline, A, y, cv=splits).min() > 0.95
+    pipeline = make_pipeline(SUTCCSP(), LDA())
+    assert cross_val_score(pipeline, Z, y, cv=splits).min() > 0.95
 
 
 @pytest.mark.parametrize("others", [0, 0.3])
@@ -217,8 +214,7 @@ def test_a_pseudo_covariance_that_only_turns(degrees, others):
     real, imag = rng.normal(size=(2, 200, 12, 400))
     sources = np.sqrt(1 + size) * real + 1j * np.sqrt(1 - size) * imag
     sources[y == 1, 0] *= np.exp(0.5j * np.radians(degrees))
-    A = AugmentedCovariances().fit_transform(complex_normal(rng, 12, 12) @ sources)
-    assert accuracy(A, y, SUTCCSP(input="augmented")) > 0.95
+    assert accuracy(complex_normal(rng, 12, 12) @ sources, y, SUTCCSP()) > 0.95
 
 
 @seeds

@@ -67,11 +67,8 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize(
-    ("form", "splits"),
-    [(form, {"n_repeats": 3}) for form in FORMS]
-    + [("Trials", {"cv": cv}) for cv in (5, KFold(7))],
-)
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("splits", [{"n_repeats": 3}, {"cv": 5}, {"cv": KFold(7)}])
 def test_blocks_of_overlapping_trials_are_split_and_shuffled_whole(form, splits):
     X, y = FORMS[form](blocks()), np.arange(60) // 5 % 2
     with pytest.warns(UserWarning, match="60 of 60 trials overlap .* 12 blocks"):

@@ -38,18 +38,6 @@ def drawn(monkeypatch):
 
 
 @pytest.fixture
-def listed(monkeypatch):
-    """Record the same of the maps that would be drawn, and draw none."""
-    calls = []
-
-    def record(rows, info, axes):
-        calls.extend((values, info.ch_names) for row in rows for values in row.values)
-
-    monkeypatch.setattr("skcsp.plots._scalp._draw", record)
-    return calls
-
-
-@pytest.fixture
 def problem():
     """Trials, labels and the mixing matrix; source k is strong in class k."""
     rng = np.random.default_rng(0)
@@ -131,7 +119,7 @@ def test_complex_patterns_show_the_phase_lags(problem, info, drawn, variant):
 
 @pytest.mark.parametrize(("variant", "n_banks"), [(ACSP, 1), (ACCSP, 1), (SUTCCSP, 2)])
 @pytest.mark.parametrize("kind", ["filters", "patterns"])
-def test_pairs_map_back_to_electrodes(problem, info, listed, variant, n_banks, kind):
+def test_pairs_map_back_to_electrodes(problem, info, drawn, variant, n_banks, kind):
     X, y, _ = problem
     X -= X.mean(axis=2, keepdims=True)
     pairs = ChannelPairs(PAIRS).fit(X)
@@ -145,10 +133,10 @@ def test_pairs_map_back_to_electrodes(problem, info, listed, variant, n_banks, k
         "filters": outputs @ np.linalg.pinv(signals),
         "patterns": outputs.conj() @ signals.T,
     }[kind]
-    maps = np.vstack(read_maps(listed, n_banks, variant is not ACCSP))
+    maps = np.vstack(read_maps(drawn, n_banks, variant is not ACCSP))
     assert len(maps) == 2 * n_banks
     assert_allclose(maps, to_peak(expected), atol=1e-8)
-    assert listed[0][1] == [NAMES[index] for index in PAIRED]
+    assert drawn[0][1] == [NAMES[index] for index in PAIRED]
 
 
 def test_band_pairs_give_a_map_for_each_rhythm(problem, info, drawn):

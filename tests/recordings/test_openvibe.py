@@ -84,9 +84,9 @@ def test_a_trial_without_an_end_does_not_take_the_next_one():
 
 
 def test_published_recordings(data_dir):
-    paths = sorted((data_dir / "grasp").glob("sub-0[37]_*run-[12]*"))
+    paths = sorted((data_dir / "grasp").glob("sub-0[37]_*"))
     assert count_cues(read_recording(paths[0])) == {"right": 20, "tongue": 20}
     trials = load_trials(paths, classes={"right": "grasp", "tongue": "rest"})
     assert set(trials.y) == {"grasp", "rest"}
     assert set(trials.duration) == {4}
-    assert (trials.run.max(), trials.X.shape[1:]) == (3, (15, 500))
+    assert (trials.run.max(), trials.X.shape[1:]) == (7, (15, 500))

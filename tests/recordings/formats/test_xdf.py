@@ -127,7 +127,7 @@ def test_numbers_that_are_sent_as_text(path):
     assert_is_session(load_trials(path, band=None))
 
 
-@pytest.mark.parametrize("kind", ["HR", "HeartRate", ""])
+@pytest.mark.parametrize("kind", ["HR", "HeartRate", "Gaze", ""])
 def test_an_irregular_measurement_holds_no_cues(path, kind):
     rows = np.column_stack([MICROVOLTS, pulses()])
     eeg = ("amp", "EEG", RATE, [*CHANNELS, ("TRG", "", "")], TIMES, rows, 0)
