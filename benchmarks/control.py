@@ -239,7 +239,7 @@ def drift(_):
         samples = rest.get_data(tmax=600)
         samples[rest.ch_names.index("C4"), samples.shape[1] // 2 :] /= 2
         for memory, rows in counts.items():
-            controller._model.calibration.drift_seconds = memory
+            controller._model["calibration"]["drift_seconds"] = memory
             stream = controller.stream()
             output = stream.push(samples)
             minutes = (output.times // 60).astype(int)

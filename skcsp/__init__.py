@@ -4,7 +4,7 @@ from importlib.metadata import version as _version
 
 import lazy_loader as _lazy
 
-from ._storage.pickles import serve_moved_modules as _serve_moved_modules
+from ._moved import serve_moved_modules as _serve_moved_modules
 
 __version__ = _version("skcsp")
 

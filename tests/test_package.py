@@ -11,18 +11,17 @@ import matplotlib.pyplot as plt
 import pytest
 
 import skcsp
-from skcsp._storage.pickles import MOVED
+from skcsp._moved import MOVED
 
 from .programs import run_python
 
 PACKAGE = Path(skcsp.__file__).parent
 # From the top; a module may import from its own layer and those below.
 LAYERS = [
-    "__main__ _cli",
+    "__init__ __main__ _moved _cli",
     "plots",
     "_live",
     "_model_file",
-    "_legacy",
     "_control",
     "_evaluation",
     "_decoding",
@@ -34,29 +33,66 @@ LAYERS = [
     "_storage",
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
+BY_NAME = re.compile(r"skcsp[.:][\w.:]*|\.+_[\w.]+")
+PUBLIC_HOMES = {
+    name: layer
+    for layer, name in re.findall(
+        r"from \.(\w+)[\w.]* import (\w+)", (PACKAGE / "__init__.pyi").read_text()
+    )
+}
 
 
-def imported_modules(path):
-    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def imported_modules(source, package):
+    """Yield what a module imports, by statement or by a name in a string."""
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
             yield from (f"{module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Constant) and BY_NAME.fullmatch(str(node.value)):
+            yield resolve_name(node.value.replace(":", "."), package)
+
+
+def layer_of(module):
+    """Return the layer of one of our modules or public names, or else None."""
+    top, inner, *_ = [*module.split("."), ""]
+    if top != "skcsp" or inner in ("", "__version__") or module in MOVED:
+        return None
+    return PUBLIC_HOMES.get(inner, inner)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from .._decoding import decoder",
+        "def late():\n    import skcsp._decoding.decoder",
+        "import_module('skcsp._decoding.decoder')",
+        "import_module('.._decoding.decoder', __package__)",
+        "HOMES = {'old': 'skcsp:Decoder'}",
+        "from .. import Decoder",
+    ],
+)
+def test_every_kind_of_import_is_seen(source):
+    modules = imported_modules(source, "skcsp._storage")
+    assert list(map(layer_of, modules)) == ["_decoding"]
+
+
+def test_every_module_has_a_layer():
+    found = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
+    assert {name.removesuffix(".py") for name in found} == set(DEPTH)
 
 
 @pytest.mark.parametrize("name", DEPTH)
 def test_imports_point_down(name):
-    paths = [*PACKAGE.glob(f"{name}.py"), *PACKAGE.glob(f"{name}/**/*.py")]
-    assert paths
-    for path in paths:
-        for module in imported_modules(path):
-            top, inner, *_ = [*module.split("."), ""]
+    for path in [*PACKAGE.glob(f"{name}.py"), *PACKAGE.glob(f"{name}/**/*.py")]:
+        package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+        for module in imported_modules(path.read_text(encoding="utf-8"), package):
             # The plot methods of estimators delegate upwards, when they are called.
-            if top == "skcsp" and inner not in ("__version__", "plots"):
-                assert DEPTH[inner] >= DEPTH[name], f"{path.name} imports {module}"
+            if (layer := layer_of(module)) not in (None, "plots"):
+                assert DEPTH[layer] >= DEPTH[name], f"{path.name} imports {module}"
             if DEPTH[name] == len(LAYERS) - 1:
+                top = module.partition(".")[0]
                 assert top not in ("sklearn", "mne"), f"{path.name} imports {module}"
 
 

@@ -24,7 +24,7 @@ class ClassifierDetector:
     """Scores windows by contrasts of a classifier's log probabilities."""
 
     classifier: Any
-    info: TrialInfo
+    info: tuple[Any, ...]  # the names, the rate and the positions
     states: list[str]  # the classes, and rest
     floor: float = _SMALLEST_PROBABILITY
     one_at_a_time: bool = False
@@ -37,9 +37,8 @@ class ClassifierDetector:
         """Return the classifier's probability of each state."""
         windows = windows.copy()  # they share their samples, and a step may write
         batches = windows[:, np.newaxis] if self.one_at_a_time else [windows]
-        proba = np.vstack(
-            [self.classifier.predict_proba(with_info(x, self.info)) for x in batches]
-        )
+        named = (with_info(each, TrialInfo(*self.info)) for each in batches)
+        proba = np.vstack(list(map(self.classifier.predict_proba, named)))
         if not np.isfinite(proba).all():
             raise ValueError(
                 "The estimator gave NaN as a probability, for a window without a "
@@ -66,7 +65,7 @@ def fit_classifier(
 
     def fit(kept: np.ndarray) -> ClassifierDetector:
         classifier = clone(estimator).fit(with_info(trials[kept], info), labels[kept])
-        detector = ClassifierDetector(classifier, info, states)
+        detector = ClassifierDetector(classifier, info[:3], states)
         probes = np.linspace(0, len(trials) - 1, _N_PROBES).astype(int)
         detector.one_at_a_time = _depends_on_the_batch(detector, trials[probes])
         return detector

@@ -19,14 +19,14 @@ from .._decoding.bands import SHORTEST_TRIAL
 from .._recordings.channels import Picks, select_channels, standardise_channels
 from .._recordings.classes import Classes, class_names
 from .._recordings.errors import naming, warn_about
-from .._storage.pickles import upgrade_state
-from .calibration import HeldOutReplay, calibrate
+from .._storage.migrations import upgrade_state
+from .calibration import HeldOutReplay, ThresholdCurve, calibrate
 from .classifier import fit_classifier
 from .detector import fit_detector
 from .faults import summarise_faults
 from .output import ControlOutput, join_outputs
 from .signals import Signal, as_raw, name_of
-from .streaming import ControlStream, Model
+from .streaming import ControlStream
 from .truth import cue_times, find_truth, is_rest, named_cues, task_cues
 from .windows import Windows
 
@@ -179,11 +179,12 @@ class Controller(BaseEstimator):
                 sfreq,
                 None if positions is None else positions[windows.used],
             )
-            detector, scores = (
-                fit_detector(windows, used.positions)
-                if self.estimator is None
-                else fit_classifier(self.estimator, windows, used)
-            )
+            if self.estimator is None:
+                predictor, scores = fit_detector(windows, used.positions)
+                detector = {"predictor": predictor}
+            else:
+                classifier, scores = fit_classifier(self.estimator, windows, used)
+                detector = {"classifier": vars(classifier)}
         calibration, threshold_at = calibrate(windows, scores)
         self.classes_, self.ch_names_, self.sfreq_ = np.array(classes), names, sfreq
         cues = [cue for truth in truths for cue in truth.cues_of(range(len(classes)))]
@@ -197,19 +198,19 @@ class Controller(BaseEstimator):
         }
         self.scores_ = self.tradeoff_[self.false_rate_]
         self.cued_scores_ = replay.cued()
-        self._model = Model(
-            self.classes_,
-            names,
-            windows.used,
-            sfreq,
-            n_times,
-            n_step,
-            levels,
-            detector,
-            calibration,
-            threshold_at,
-            self.refractory,
-        )
+        self._model: dict[str, Any] = detector | {
+            "classes": self.classes_,
+            "ch_names": names,
+            "used": windows.used,  # False for the channels that were dead in training
+            "sfreq": sfreq,
+            "n_times": n_times,  # samples of a window
+            "n_step": n_step,  # and between two
+            "levels": levels,  # of the used channels, for the fault checks
+            "calibration": vars(calibration),
+            "threshold": self.threshold_,
+            "threshold_curve": vars(threshold_at),
+            "refractory": self.refractory,
+        }
         return self
 
     def decode(
@@ -246,7 +247,7 @@ class Controller(BaseEstimator):
         self._constraints["duration"].check("duration", duration)
         duration = (duration or self.duration) if cued else None
         with naming(name_of(raw)):
-            signal = _open(raw, self.ch_names_, self.sfreq_, self._model.n_times)
+            signal = _open(raw, self.ch_names_, self.sfreq_, self._model["n_times"])
             if cued:
                 classes = self.classes_.tolist()
                 for onset, seconds in cue_times(raw, classes, self.classes, duration):
@@ -285,7 +286,13 @@ class Controller(BaseEstimator):
         BOOLEAN.check("cued", cued)
         threshold = self.threshold_
         if false_rate is not None and false_rate != self.false_rate_:
-            threshold = self._model.threshold_at(false_rate)
+            if (curve := self._model["threshold_curve"]) is None:
+                raise ValueError(
+                    "This controller was stored by skcsp 1.1, and knows only the "
+                    "threshold for the false rate of its training. Leave false_rate "
+                    "(--false-rate) out, or train again to choose it freely."
+                )
+            threshold = ThresholdCurve(**curve)(false_rate)
         return ControlStream(self._model, threshold, cued)
 
     def _pick(self, raw: mne.io.BaseRaw) -> TrialInfo:

@@ -1,98 +1,108 @@
-"""The controller's own detector, made of the decoder's parts.
+"""The controller's own detector: a predictor, trained by the decoder's regression.
 
-Each score is linear in the logarithms of a window's aligned band covariances.
+A window gets one score for any class against rest, and one for each pair of classes.
 """
 
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from .._core.electrodes import Geometry
-from .._decoding.bands import Bands, band_covariances, default_bands
+from .._decoding.bands import Bands, band_covariances, band_spectra, choose_bands
+from .._decoding.earlier_releases import earlier_log_odds, is_earlier
 from .._decoding.imagery import imagery_of, kind_of_pair
-from .._decoding.layout import Layout
-from .._decoding.reference import Reference
-from .._decoding.regression import Discriminant, Inputs, Pair, balance, linear_kernels
+from .._decoding.logarithm import floored_log_of_product
+from .._decoding.predictor import Arrays, log_odds, logarithms
+from .._decoding.regression import Pair, balance, combine, linear_kernels
+from .._decoding.tangent_space import Columns, align, columns_for
+from .._decoding.training import discriminant_inputs, make_predictor
+from .._storage.conversions import Stored
 from .evidence import contrasts
-from .logarithms import WindowLogarithms
 from .truth import UNKNOWN
 from .windows import STRIDES_A_WINDOW, Windows
+
+Detector = Stored  # as release 1.2 pickled it
 
 # Kernels grow with the square of the rows, so beyond this neighbours are averaged.
 _MOST_ROWS = 400
 _WHOLE_BAND = 0  # the index of 8-30 Hz, which CSP reads
+# From so many channels on, a narrow band of a window has far fewer Fourier bins.
+_LARGE_CAP = 40
 
 
-@dataclass
-class Detector:
-    """Scores windows: any class against rest, then each pair of classes."""
+def detect(predictor: Arrays, windows: np.ndarray) -> np.ndarray:
+    """Return the scores of windows, of shape (n_windows, n_contrasts)."""
+    if is_earlier(predictor):
+        return earlier_log_odds(predictor, windows)
+    return log_odds(predictor, window_logarithms(predictor, windows))
 
-    logarithms: WindowLogarithms
-    weights: np.ndarray  # (n_contrasts, n_bands * n_channels**2)
-    intercepts: np.ndarray
 
-    def __call__(self, windows: np.ndarray) -> np.ndarray:
-        """Return the scores, of shape (n_windows, n_contrasts)."""
-        logs = self.logarithms(windows).reshape(len(windows), -1)
-        return logs @ self.weights.T + self.intercepts
+def window_logarithms(predictor: Arrays, windows: np.ndarray) -> np.ndarray:
+    """Return the predictor's logarithms, on a large cap by a quicker way."""
+    sfreq, bands = predictor["sfreq"], predictor["bands"]
+    if windows.shape[1] < _LARGE_CAP:
+        return logarithms(predictor, band_covariances(windows, sfreq, bands))
+    logs = np.empty((len(windows), *predictor["whitening"].shape), np.float32)
+    for band, rows in enumerate(band_spectra(windows, sfreq, bands)):
+        whitened = (predictor["whitening"][band] @ rows).astype(np.float32)
+        logs[:, band] = floored_log_of_product(whitened, predictor["floor"])
+    return logs
 
 
 def fit_detector(
     windows: Windows, positions: np.ndarray | None
-) -> tuple[Detector, np.ndarray]:
-    """Return the detector, and held-out scores of every sound window.
+) -> tuple[Arrays, np.ndarray]:
+    """Return the predictor, and held-out scores of every sound window.
 
-    The detector is the mean of those of the folds, so it is on their scale.
+    The predictor is the mean of those of the folds, so it is on their scale.
     """
-    sfreq, n_channels = windows.sfreq, int(windows.used.sum())
-    bands = default_bands(sfreq)
-    geometry = None if positions is None else Geometry.of(positions)
-    layout = Layout.of(len(bands), n_channels, geometry)
-    reference = _fit_reference(windows, bands, layout)
-    logarithms = WindowLogarithms(sfreq, bands, reference.whitening.astype(np.float32))
-    table, first, sizes = _tabulate(windows, logarithms, reference, layout)
-    logs = reference.plain_logs(table, layout, _WHOLE_BAND)
-    kernels = linear_kernels(table, layout)
+    bands = choose_bands(windows.sfreq)
+    columns = columns_for(len(bands), int(windows.used.sum()), positions)
+    session = _align(windows, bands, columns)
+    logs, first, sizes = _tabulate(windows, session)
+    table = columns.features(session, logs)
+    inputs = discriminant_inputs(session, logs, table, _WHOLE_BAND)
+    kernels = linear_kernels(table, columns)
     groups, folds = windows.ranks()[0][windows.segments[first]], windows.folds()
 
-    def fit(target: np.ndarray, kind: str) -> tuple[np.ndarray, float]:
-        (rows,) = np.nonzero(target)
-        inputs, own = Inputs(table[rows], logs[rows]), kernels[:, rows[:, None], rows]
-        pair = Pair(layout, inputs, own, target[rows], sizes[rows], groups[rows], kind)
-        return _on_logarithms(pair.fit()[0], reference, layout)
+    def fit(target: np.ndarray, kind: str) -> Arrays:
+        pair = Pair(columns, inputs, kernels, target, sizes, groups, kind)
+        return pair.labelled().fit()[0]
 
     targets = contrasts(len(windows.classes))[:, windows.labels[first]]
     imagery = imagery_of(np.array(windows.classes), "auto")
     kinds = ["other", *(kind_of_pair(*pair) for pair in combinations(imagery, 2))]
     scores, fitted = np.full((len(folds), len(targets)), np.nan), []
     for fold in np.unique(folds):
-        parts = map(fit, targets * (folds[first] != fold), kinds)
-        fitted.append([np.array(column) for column in zip(*parts, strict=True)])
-        detector = Detector(logarithms, *fitted[-1])
+        fitted.append(list(map(fit, targets * (folds[first] != fold), kinds)))
+        predictor = make_predictor(session, fitted[-1], columns, _WHOLE_BAND)
         for rows, block in windows.read(windows.held_out(fold)):
-            scores[rows] = detector(block)
-    means = (np.mean(column, axis=0) for column in zip(*fitted, strict=True))
-    return Detector(logarithms, *means), scores
+            scores[rows] = detect(predictor, block)
+    shares = np.full(len(fitted), 1 / len(fitted))
+    means = [combine(parts, shares) for parts in zip(*fitted, strict=True)]
+    return make_predictor(session, means, columns, _WHOLE_BAND), scores
 
 
-def _fit_reference(windows: Windows, bands: Bands, layout: Layout) -> Reference:
-    """Return the mean of all recordings. The tracker takes up what they differ by."""
+def _align(windows: Windows, bands: Bands, columns: Columns) -> Arrays:
+    """Align on all recordings together. The tracker takes up what they differ by."""
     samples = map(windows.sample, range(len(windows.classes) + 1))
     rows = np.sort(np.concatenate([*samples]))
     covariances = np.vstack(
         [band_covariances(x, windows.sfreq, bands) for _, x in windows.read(rows)]
     )
     weights = balance(np.ones(len(rows)), windows.labels[rows])
-    return Reference.fit_transform(covariances, weights, layout)[0]
+    session = align(covariances, weights, columns).session
+    # The floor alone keeps a window's logarithm finite, and all are of one length.
+    for name in "shrinkage", "power_weights", "signal", "amplitudes":
+        del session[name]
+    return session | {"sfreq": windows.sfreq, "bands": bands}
 
 
 def _tabulate(
-    windows: Windows, logarithms: WindowLogarithms, reference: Reference, layout: Layout
+    windows: Windows, session: Arrays
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Average every other labelled window into as many rows as a kernel can hold.
 
-    Return their features, the first window of each, and what each counts for.
+    Return their logarithms, the first window of each, and what each counts for.
     """
     (rows,) = np.nonzero(windows.labels != UNKNOWN)
     rows = rows[windows.positions(rows) % 2 == 0]
@@ -103,34 +113,11 @@ def _tabulate(
     numbers = np.zeros(len(windows.ends), int)
     numbers[rows] = np.cumsum(opens) - 1
     counts = np.bincount(numbers[rows])
-    table = np.zeros((len(counts), layout.n_features))
+    logs = np.zeros((len(counts), *session["centre"].shape), np.float32)
     for own, block in windows.read(rows):
-        features = reference.features(logarithms(block), layout)
-        for number, row in zip(numbers[own], features, strict=True):
-            table[number] += row / counts[number]
-    # A window's length of new signal counts as one trial.
-    return table, rows[opens], counts * 2 / STRIDES_A_WINDOW
-
-
-def _on_logarithms(
-    discriminant: Discriminant, reference: Reference, layout: Layout
-) -> tuple[np.ndarray, float]:
-    """Return the same score as a weight for each entry of the logarithms.
-
-    That saves laying out the features at every step.
-    """
-    joined = discriminant.weights.copy()
-    reference.add_csp_weights(joined, discriminant.csp_weights, layout, _WHOLE_BAND)
-    parts = layout.split(joined)
-    by_kind = np.zeros((len(parts), layout.n_bands, layout.n_channels**2))
-    for kind, part in enumerate(parts):
-        scaled = part * reference.scales[:, kind, np.newaxis]
-        for entries, own in zip(
-            layout.entries[kind], layout.weights[kind], strict=True
+        for number, each in zip(
+            numbers[own], window_logarithms(session, block), strict=True
         ):
-            by_kind[kind][:, entries] += scaled * own
-    *local, weights = by_kind.reshape(len(parts), *reference.centre.shape)
-    if layout.geometry is not None:
-        weights += layout.geometry.local_adjoint(np.sum(local, axis=0))
-    weights *= reference.trust[:, :, np.newaxis] * reference.trust[:, np.newaxis]
-    return weights.ravel(), discriminant.intercept - np.vdot(weights, reference.centre)
+            logs[number] += each / int(counts[number])
+    # A window's length of new signal counts as one trial.
+    return logs, rows[opens], counts * 2 / STRIDES_A_WINDOW

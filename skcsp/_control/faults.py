@@ -22,7 +22,7 @@ _ARTEFACT = 4
 _FLAT = 1 / 50
 _OTHER_UNIT = 100
 # Seconds over which the levels follow slow change.
-LEVEL_SECONDS = 40
+_LEVEL_SECONDS = 40
 # So much of a window at its very highest or lowest value is no chance.
 _CLIPPED_SHARE, _CLIPPED_SAMPLES = 0.025, 8
 
@@ -146,6 +146,8 @@ class Monitor:
     def _judge(self, window: np.ndarray, own: Measures) -> str:
         blocks = own.blocks / self._levels[:, :1]
         reason = amplitude_fault(window, blocks, own.clipped, self._names)
+        if np.isnan(self._levels[0, 1]):  # release 1.1 measured amplitudes alone
+            return self._follow_levels(own, reason)
         hum = self._hum_fault(own)
         # At some rates, the change over _LAG is blind to pure hum.
         if hum and not reason.startswith(("gap", "NaN", "far", "artefact")):
@@ -154,11 +156,15 @@ class Monitor:
             reason = "gain: all channels are far weaker than before"
         if not self._changed:
             self._levels_before = self._levels
+        self._follow_levels(own, reason)
+        self._follow_gain(np.log(own.sizes / self._levels_before))
+        return reason
+
+    def _follow_levels(self, own: Measures, reason: str) -> str:
         if not reason:
             # fmax keeps a level from 0 or NaN, as at a rate too low for a rhythm.
             ratios = np.fmax(own.sizes / self._levels, _FLAT)
-            self._levels = self._levels * ratios ** (self._step / LEVEL_SECONDS)
-        self._follow_gain(np.log(own.sizes / self._levels_before))
+            self._levels = self._levels * ratios ** (self._step / _LEVEL_SECONDS)
         return reason
 
     def _hum_fault(self, own: Measures) -> str:

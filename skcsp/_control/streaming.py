@@ -1,9 +1,9 @@
 """Decoding samples as they arrive."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from numbers import Real
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,37 +11,18 @@ import numpy as np
 from .._core.estimator import public
 from .._core.parameters import POSITIVE, Constraint
 from .._core.threads import claim_cores
-from .calibration import ThresholdCurve
+from .._storage.conversions import Stored
+from .classifier import ClassifierDetector
 from .decisions import Cued, SelfPaced
+from .detector import detect
 from .evidence import Calibration, Tracker
 from .faults import Monitor
 from .output import ControlOutput, collect, join_outputs, no_steps
 from .signals import batch_size, slide
 
+Model = Stored  # as release 1.2 pickled it
+
 _FINITE = Constraint("a number", lambda v: isinstance(v, Real) and math.isfinite(v))
-
-
-@dataclass
-class Model:
-    """All that a stream needs of a fit."""
-
-    classes: np.ndarray
-    ch_names: list[str]
-    used: np.ndarray  # False for the channels that were dead in training
-    sfreq: float
-    n_times: int  # samples of a window
-    n_step: int  # and between two
-    levels: np.ndarray  # of the used channels, for the monitor
-    # From windows of shape (n_windows, n_used, n_times) to a score for each contrast.
-    detector: Callable[[np.ndarray], np.ndarray]
-    calibration: Calibration
-    threshold_at: ThresholdCurve
-    refractory: float
-
-    def monitor(self) -> Monitor:
-        """Return the fault checks for a new stream."""
-        names = np.array(self.ch_names)[self.used].tolist()
-        return Monitor(self.levels, names, self.sfreq, self.n_times, self.n_step)
 
 
 @public
@@ -51,17 +32,37 @@ class ControlStream:
     It holds one window of samples, however long it runs. Streams are independent of
     each other, and of any later fit.
 
+    Parameters
+    ----------
+    model : Controller
+        A fitted controller.
+    threshold : float, optional
+        The evidence that gives a self-paced command; by default ``threshold_``.
+    cued : bool, default=False
+        Whether to start in cued mode.
+
     Attributes
     ----------
     cued : bool
         Whether commands are given only in answer to :meth:`cue`.
     """
 
-    def __init__(self, model: Model, threshold: float, cued: bool) -> None:
-        self._model, self.cued = model, cued
-        step = model.n_step / model.sfreq
-        self._monitor = model.monitor()
-        self._tracker = Tracker(model.calibration, step)
+    def __init__(
+        self, model: Any, threshold: float | None = None, cued: bool = False
+    ) -> None:
+        self._model = model = SimpleNamespace(**getattr(model, "_model", model))
+        self.cued, step = cued, model.n_step / model.sfreq
+        names = np.array(model.ch_names)[model.used].tolist()
+        self._monitor = Monitor(
+            model.levels, names, model.sfreq, model.n_times, model.n_step
+        )
+        self._detector = (
+            partial(detect, model.predictor)
+            if hasattr(model, "predictor")
+            else ClassifierDetector(**model.classifier)
+        )
+        self._tracker = Tracker(Calibration(**model.calibration), step)
+        threshold = model.threshold if threshold is None else threshold
         self._self_paced = SelfPaced(
             model.classes, threshold, self._tracker.resting, model.refractory
         )
@@ -137,13 +138,13 @@ class ControlStream:
         self._keep(samples[:, len(times) * model.n_step :], 0)
 
         reasons, gains = self._monitor.check(samples)
-        scores = np.full((len(times), model.calibration.means.shape[1]), np.nan)
+        scores = np.full((len(times), model.calibration["means"].shape[1]), np.nan)
         if sound := [row for row, reason in enumerate(reasons) if not reason]:
             windows = slide(samples, model.n_times, model.n_step)
             if any(reasons) or (gains != 1).any():  # or else, spare the copy
                 windows = windows[sound] / gains[sound, np.newaxis, np.newaxis]
             with claim_cores():
-                scores[sound] = model.detector(windows)
+                scores[sound] = self._detector(windows)
         return collect(self._rule, times, self._tracker.update(scores, gains), reasons)
 
     def _check(self, chunk: Any) -> np.ndarray:

@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._storage.pickles import upgrade_state
+from .._storage.migrations import upgrade_state
 from .inputs import TrialInfo, are_covariances, as_trials, check_rate
 from .parameters import Constraint
 from .threads import TrialData

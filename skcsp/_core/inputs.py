@@ -164,9 +164,7 @@ def _is_instance(X: Any, module: str, name: str) -> bool:
 def _has_names(X: Any) -> bool:
     if isinstance(X, np.ndarray):
         return isinstance(X, NamedArray) and X.info.ch_names is not None
-    return _is_instance(X, "mne.epochs", "BaseEpochs") or _is_instance(
-        X, "skcsp._recordings.trials", "Trials"
-    )
+    return _is_instance(X, "mne.epochs", "BaseEpochs") or hasattr(X, "to_epochs")
 
 
 def _unpack(X: Any, ch_names: Sequence[str] | None) -> tuple[np.ndarray, TrialInfo]:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._storage.pickles import upgrade_state
+from .._storage.migrations import upgrade_state
 from .inputs import is_complex
 from .subspace import matrix_rounding, precision_of
 from .threads import TrialData, cut_blocks, share_blocks, take_block

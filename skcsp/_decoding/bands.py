@@ -1,6 +1,6 @@
 """The covariance of trials in each of several frequency bands."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -25,7 +25,7 @@ from .._preprocessing.base import TrialTransformer
 
 Bands = Sequence[tuple[float, float]]
 
-# The mu and beta rhythms, whole and in parts; chosen on the development data.
+# The mu and beta rhythms, whole and in parts; chosen on the benchmarks' recordings.
 _BANDS = [(8, 30), (8, 12), (10, 14), (14, 19), (19, 24), (24, 30)]
 _HIGHEST_EDGE = 0.45  # of the sampling rate; above it, amplifiers filter
 _NARROWEST_BAND = 2  # Hz; what the rate leaves of a band must hold a few Fourier bins
@@ -123,76 +123,61 @@ class BandCovariances(TrialTransformer):
         return super().transform(X)
 
     def _prepare(self) -> None:
-        if self.sfreq_ is None:
-            raise ValueError(
-                "An array does not tell its sampling rate. Give sfreq, a positive "
-                "number in Hz, or pass Epochs or Trials."
-            )
-        if self.bands is None:
-            self.bands_ = default_bands(self.sfreq_)
-        else:
-            self.bands_ = [(low, high) for low, high in np.asarray(self.bands).tolist()]
-        if (top := max(high for _, high in self.bands_)) > self.sfreq_ / 2:
-            raise ValueError(
-                f"A band reaches {top:g} Hz, but at sfreq={self.sfreq_:g} the trials "
-                f"hold nothing above {self.sfreq_ / 2:g} Hz. Lower the band."
-            )
+        self.bands_ = choose_bands(self.sfreq_, self.bands)
 
     def _transform(self, trials: TrialData) -> np.ndarray:
-        matrices = shrink(self._measure(trials), np.array(self.reg))
+        matrices = measure_covariances(trials, self.sfreq_, self.bands_)
+        matrices = shrink(matrices, np.array(self.reg))
         n_trials, n_bands, n_channels, _ = matrices.shape
         if n_bands > 1 and not self.block_diagonal:
             return matrices
         blocks = np.einsum("nbij,bc->nbicj", matrices, np.eye(n_bands))
         return blocks.reshape(n_trials, n_bands * n_channels, -1)
 
-    def _measure(self, trials: TrialData, rows: np.ndarray | None = None) -> np.ndarray:
-        """Return unshrunk matrices, with an axis for the bands, of all or some rows."""
 
-        def measure(block: np.ndarray, first: int) -> np.ndarray:
-            with np.errstate(invalid="ignore", over="ignore"):
-                matrices = band_covariances(block, self.sfreq_, self.bands_)
-            power = matrices.trace(0, 2, 3).sum(axis=1)
-            for bad in np.flatnonzero(~(power > 0) | np.isinf(power)).tolist():
-                row = first + bad if rows is None else rows[first + bad]
-                require_power(power[bad : bad + 1], block[bad : bad + 1], row)
-            return matrices
+def measure_covariances(
+    trials: TrialData, sfreq: float, bands: Bands, rows: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the band covariances of all or some trials, and refuse unusable ones."""
 
-        self._check_kind(trials)
-        if rows is not None:
-            trials = take_trials(trials, rows)
-        return np.asarray(map_blocks(measure, trials))
+    def measure(block: np.ndarray, first: int) -> np.ndarray:
+        with np.errstate(invalid="ignore", over="ignore"):
+            matrices = band_covariances(block, sfreq, bands)
+        power = matrices.trace(0, 2, 3).sum(axis=1)
+        for bad in np.flatnonzero(~(power > 0) | np.isinf(power)).tolist():
+            row = first + bad if rows is None else rows[first + bad]
+            require_power(power[bad : bad + 1], block[bad : bad + 1], row)
+        return matrices
+
+    if rows is not None:
+        trials = take_trials(trials, rows)
+    return np.asarray(map_blocks(measure, trials))
 
 
 def band_covariances(block: np.ndarray, sfreq: float, bands: Bands) -> np.ndarray:
     """Return (n_trials, n_bands, n_channels, n_channels), for real trials."""
-    n_trials, n_channels, n_times = block.shape
-    spectrum = tapered_spectrum(block, sfreq)
+    n_trials, n_channels, _ = block.shape
     matrices = np.empty((n_trials, len(bands), n_channels, n_channels))
-    for index, band in enumerate(bands):
-        bins, roots = band_bins(*band, n_times, sfreq)
-        rows = np.multiply(spectrum[..., bins], roots, order="C").view(float)
-        np.matmul(rows, rows.swapaxes(1, 2), out=matrices[:, index])
+    for index, rows in enumerate(band_spectra(block, sfreq, bands)):
+        np.matmul(rows, rows.mT, out=matrices[:, index])
     return matrices
+
+
+def band_spectra(block: np.ndarray, sfreq: float, bands: Bands) -> Iterator[np.ndarray]:
+    """Yield each band's Fourier coefficients as real rows Y, so that C is Y Y'."""
+    spectrum = tapered_spectrum(block, sfreq)
+    for band in bands:
+        bins, roots = band_bins(*band, block.shape[2], sfreq)
+        yield np.multiply(spectrum[..., bins], roots, order="C").view(float)
 
 
 def tapered_spectrum(block: np.ndarray, sfreq: float) -> np.ndarray:
     """Return the Fourier coefficients along the last axis, free of slow trends."""
-    require_long_enough(block.shape[-1], sfreq)
     trends, window = _trends_and_window(block.shape[-1], sfreq)
     x = np.subtract(block, block[..., :1], dtype=float)  # a constant becomes exactly 0
     x -= x @ trends.T @ trends
     x *= window
     return rfft(x)
-
-
-def require_long_enough(n_times: int, sfreq: float) -> None:
-    """Refuse a trial that holds no rhythm."""
-    if n_times < SHORTEST_TRIAL * sfreq:
-        raise ValueError(
-            f"A trial of {n_times} samples lasts {n_times / sfreq:.2g} s, too short to "
-            f"measure a rhythm. That takes {SHORTEST_TRIAL} s, and at best 2 to 4 s."
-        )
 
 
 def degrees_of_freedom(n_times: np.ndarray, sfreq: float, bands: Bands) -> np.ndarray:
@@ -201,8 +186,21 @@ def degrees_of_freedom(n_times: np.ndarray, sfreq: float, bands: Bands) -> np.nd
     return 2 * (np.outer(n_times / sfreq, np.ptp(bands, axis=1)) + 1 / 3)
 
 
-def default_bands(sfreq: float) -> list[tuple[float, float]]:
-    """Return the usual bands, cut back to what the rate can hold."""
+def choose_bands(sfreq: float | None, asked: Bands | None = None) -> Bands:
+    """Return the bands asked for, or the usual ones as far as the rate holds them."""
+    if sfreq is None:
+        raise ValueError(
+            "An array does not tell its sampling rate. Give sfreq, a positive "
+            "number in Hz, or pass Epochs or Trials."
+        )
+    if asked is not None:
+        bands = [(low, high) for low, high in np.asarray(asked).tolist()]
+        if (top := max(high for _, high in bands)) > sfreq / 2:
+            raise ValueError(
+                f"A band reaches {top:g} Hz, but at sfreq={sfreq:g} the trials "
+                f"hold nothing above {sfreq / 2:g} Hz. Lower the band."
+            )
+        return bands
     top = _HIGHEST_EDGE * sfreq
     bands = [
         (low, min(high, top)) for low, high in _BANDS if top >= low + _NARROWEST_BAND
@@ -221,6 +219,11 @@ def _trends_and_window(n_times: int, sfreq: float) -> tuple[np.ndarray, np.ndarr
 
     Together they keep the drift of unfiltered trials from leaking into the bands.
     """
+    if n_times < SHORTEST_TRIAL * sfreq:
+        raise ValueError(
+            f"A trial of {n_times} samples lasts {n_times / sfreq:.2g} s, too short to "
+            f"measure a rhythm. That takes {SHORTEST_TRIAL} s, and at best 2 to 4 s."
+        )
     degree = min(1 + int(n_times / sfreq), _HIGHEST_TREND)
     trends, _ = np.linalg.qr(np.vander(np.linspace(-1, 1, n_times), degree + 1))
     window = tukey(n_times, min(2 * _FADE * sfreq / n_times, 0.5), sym=False)

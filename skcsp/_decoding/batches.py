@@ -1,13 +1,22 @@
-"""Trials as the decoder holds them, in batches that bound its time and memory."""
+"""Trials as band covariances, in batches that bound the decoder's time and memory.
+
+A *batch* is a dict of arrays with a row for each trial: ``covariances``, ``dof`` (the
+degrees of freedom in each band), ``weights``, ``groups`` and ``labels``. The last two
+hold objects, and None where nothing was given.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._core.amplitudes import downweight_artefacts
-from .layout import Layout
+from .._core.threads import TrialData
+from .._storage.conversions import Stored
+from .bands import Bands, degrees_of_freedom, measure_covariances
+from .predictor import Arrays, logarithms
+from .tangent_space import align
+
+Batch = Stored  # as release 1.2 pickled it
 
 # Kernels grow with the square of the trials, and from here on would take most time.
 _MOST_TRIALS = 600
@@ -15,49 +24,62 @@ _MOST_BYTES = 60e6  # of covariances; a fit then needs about four times as much
 _ENOUGH_TO_ALIGN = 100  # the mean of so many trials errs by a tenth of their spread
 
 
-@dataclass
-class Batch:
-    """Trials as band covariances, each with a weight, a session and perhaps a label."""
+class BandTrials:
+    """Trials, and the steps on them that need no labels, which ``compare`` caches."""
 
-    covariances: np.ndarray  # (n_trials, n_bands, n_channels, n_channels)
-    freedom: np.ndarray  # (n_trials, n_bands), the degrees of freedom
-    weights: np.ndarray
-    groups: np.ndarray  # of objects; None where no group was given
-    labels: np.ndarray  # of objects; None for a trial that only aligns
+    align = staticmethod(align)
+    logarithms = staticmethod(logarithms)
+
+    def __init__(self, trials: TrialData, sfreq: float, bands: Bands) -> None:
+        self.trials, self.sfreq, self.bands = trials, sfreq, bands
+        bytes_each = 8 * len(bands) * len(trials[0]) ** 2
+        fitting = max(_MOST_BYTES // bytes_each, _ENOUGH_TO_ALIGN)
+        self.batch_size = int(min(fitting, _MOST_TRIALS))
 
     def __len__(self) -> int:
-        return len(self.weights)
+        return len(self.trials)
 
-    def __getitem__(self, rows: np.ndarray) -> "Batch":
-        if np.array_equal(rows, np.arange(len(self))):
-            return self
-        return Batch(*(values[rows] for values in vars(self).values()))
-
-    def __add__(self, other: "Batch") -> "Batch":
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Batch(*map(np.concatenate, pairs))
-
-    def robust_weights(self) -> np.ndarray:
-        """Return weights for the mean of one session, which no artefact dominates."""
-        power = self.covariances.trace(0, 2, 3).sum(axis=1)
-        return downweight_artefacts(power, self.weights)
+    def measure(self, rows: np.ndarray) -> Arrays:
+        """Return the covariances and the degrees of freedom of some trials."""
+        n_times = np.array([self.trials[row].shape[1] for row in rows])
+        return {
+            "covariances": measure_covariances(
+                self.trials, self.sfreq, self.bands, rows
+            ),
+            "dof": degrees_of_freedom(n_times, self.sfreq, self.bands),
+        }
 
 
-def batch_size(layout: Layout) -> int:
-    """Return how many trials' covariances are held at once."""
-    bytes_each = 8 * layout.n_bands * layout.n_channels**2
-    return int(min(max(_MOST_BYTES // bytes_each, _ENOUGH_TO_ALIGN), _MOST_TRIALS))
+def take(batch: Arrays, rows: np.ndarray) -> Arrays:
+    """Return some rows of a batch, without a copy if they are all."""
+    if np.array_equal(rows, np.arange(len(batch["dof"]))):
+        return batch
+    return {name: values[rows] for name, values in batch.items()}
 
 
-def split_into_batches(
-    labels: Any, groups: Any, weights: Any, size: int
-) -> Iterator[np.ndarray]:
+def pack(batch: Arrays) -> Arrays:
+    """Keep only the upper half of each covariance."""
+    rows, columns = np.triu_indices(size := batch["covariances"].shape[-1])
+    flat = batch["covariances"].reshape(*batch["dof"].shape, -1)
+    return batch | {"covariances": flat.take(rows * size + columns, 2)}
+
+
+def join(packed: Arrays, batch: Arrays) -> Arrays:
+    """Put the trials of a packed batch before those of another."""
+    places = np.empty(batch["covariances"].shape[2:], int)
+    rows, columns = np.triu_indices(len(places))
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    earlier = packed | {"covariances": packed["covariances"].take(places, 2)}
+    return {name: np.concatenate([earlier[name], batch[name]]) for name in batch}
+
+
+def split_into_batches(known: Arrays, size: int) -> Iterator[np.ndarray]:
     """Yield rows of whole sessions. One that is too large is divided by class."""
     batch = np.empty(0, int)
-    for rows in rows_by_group(groups).values():
-        rows = rows[weights[rows] > 0]
+    for rows in rows_by_group(known["groups"]).values():
+        rows = rows[known["weights"][rows] > 0]
         count = -(-len(rows) // size)
-        by_class = rows[np.argsort(labels[rows].astype(str), kind="stable")]
+        by_class = rows[np.argsort(known["labels"][rows].astype(str), kind="stable")]
         for piece in (by_class[start::count] for start in range(count)):
             if len(batch) + len(piece) > size:
                 yield batch
@@ -72,6 +94,6 @@ def rows_by_group(groups: np.ndarray) -> dict[Any, np.ndarray]:
 
 
 def sample(rows: np.ndarray) -> np.ndarray:
-    """Return enough of the rows for a reference, spread over all of them."""
+    """Return enough of the rows to align on, spread over all of them."""
     count = min(len(rows), _ENOUGH_TO_ALIGN)
     return rows[np.linspace(0, len(rows) - 1, count).round().astype(int)]

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import log_softmax, logsumexp
 from sklearn.base import ClassifierMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.electrodes import locate
 from .._core.estimator import TrialEstimator, all_or_nothing, public
 from .._core.inputs import is_complex
 from .._core.parameters import Constraint, check_parameters
-from .._core.threads import TrialData, claim_cores
+from .._core.threads import TrialData, claim_cores, take_trials
 from .._core.validation import (
     check_groups,
     check_labels,
@@ -25,10 +24,16 @@ from .._core.validation import (
     require_two_classes,
     warn_of_regression_target,
 )
-from .bands import BandCovariances, Bands
-from .features import TangentFeatures
+from .._preprocessing.sessions import find_references, require_enough_to_adapt
+from .._storage.names import plain_name
+from . import training
+from .bands import BandCovariances, Bands, choose_bands
+from .batches import BandTrials, sample
+from .earlier_releases import earlier_log_odds, is_earlier
+from .features import TangentFeatures, warn_of_other_channels
 from .imagery import IMAGERY, imagery_of, why_nothing_is_expected
-from .model import Model
+from .predictor import Arrays, couple, log_odds
+from .regression import MEMBERS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -170,6 +175,7 @@ class Decoder(ClassifierMixin, TrialEstimator):
     activations_: np.ndarray
     patterns_: np.ndarray
     feature_weights_: dict[str, float]
+    sfreq_: float
 
     def __init__(
         self,
@@ -209,23 +215,23 @@ class Decoder(ClassifierMixin, TrialEstimator):
         self : object
             The fitted decoder.
         """
-        trials, covariances, tangent = self._make_steps(X)
+        trials = self._read_first(X)
         y = None if y is None else check_labels(y, len(trials))
-        labels, weights, sessions = _per_trial(len(trials), y, sample_weight, groups)
-        classes = self._named_classes(X) if y is None else np.unique(y[weights > 0])
+        known = _per_trial(len(trials), y, sample_weight, groups)
+        counted = known["weights"] > 0
+        classes = self._named_classes(X) if y is None else np.unique(y[counted])
         require_two_classes(classes)
         if y is not None:
             warn_of_regression_target(len(classes), len(trials))
-            _require_mixed_groups(labels[weights > 0], sessions[weights > 0])
-        model = Model(covariances, tangent, classes, imagery_of(classes, self.imagery))
+            _require_mixed_groups(known["labels"][counted], known["groups"][counted])
+        self._set_classes(classes, are_open=False)
         with claim_cores():
-            model = model.learn(trials, labels, weights, sessions)
+            state = training.learn(training.UNTRAINED, self._task, trials, known)
         if y is None:
-            _require_expectation(model)
+            _require_expectation(self._task, state["overall"])
         else:
-            _require_every_pair(model)
-        self._classes_are_open = False
-        return self._use(model)
+            _require_every_pair(self._task, state["discriminants"])
+        return self._use(state)
 
     @all_or_nothing
     def partial_fit(
@@ -260,34 +266,26 @@ class Decoder(ClassifierMixin, TrialEstimator):
         """
         if np.isscalar(y):
             X, y = [X] if getattr(X, "ndim", None) == 2 else X, [y]
-        if hasattr(self, "_model"):
-            trials, model = self._read(X), self._model
-            y, known = check_labels(y, len(trials)), self.classes_
-        else:
-            trials, covariances, tangent = self._make_steps(X)
-            y = check_labels(y, len(trials))
+        state = getattr(self, "_training", training.UNTRAINED)
+        trials = self._read_first(X) if state is training.UNTRAINED else self._read(X)
+        y = check_labels(y, len(trials))
+        if state is training.UNTRAINED:
             if classes is None and isinstance(self.imagery, Mapping):
                 classes = list(self.imagery)
-            self._classes_are_open = classes is None
-            known = np.unique(y if classes is None else classes)
-            model = Model(covariances, tangent, known, imagery_of(known, self.imagery))
-        if new := set(y.tolist()) - set(known.tolist()):
-            if (
-                not getattr(self, "_classes_are_open", False)
-                or model.closed_sessions
-                or model.trained
-            ):
+            are_open = classes is None
+            self._set_classes(np.unique(y if are_open else classes), are_open)
+        if new := set(y.tolist()) - set(self.classes_.tolist()):
+            is_settled = state["closed_sessions"] or state["before_adapt"] is not None
+            if is_settled or not self._classes_are_open:
                 raise ValueError(
                     f"y has the labels {sorted(new)}, but the classes are "
-                    f"{known.tolist()}. Name all in the first call, or fit again."
+                    f"{self.classes_.tolist()}. Name all in the first call, or fit "
+                    "again."
                 )
-            known = np.union1d(known, y)
-            model = replace(
-                model, classes=known, imagery=imagery_of(known, self.imagery)
-            )
+            self._set_classes(np.union1d(self.classes_, y), are_open=True)
+        known = _per_trial(len(trials), y, sample_weight, groups)
         with claim_cores():
-            annotations = _per_trial(len(trials), y, sample_weight, groups)
-            return self._use(model.learn(trials, *annotations))
+            return self._use(training.learn(state, self._task, trials, known))
 
     @all_or_nothing
     def adapt(self, X: Any, y: Any = None) -> Self:
@@ -310,19 +308,22 @@ class Decoder(ClassifierMixin, TrialEstimator):
             The decoder, ready to predict for that session.
         """
         trials = self._read(X)
-        if len(trials) < len(self.classes_):
-            raise ValueError(
-                f"adapt needs trials of all {len(self.classes_)} classes, and got "
-                f"{len(trials)}. Pass a dozen or more."
-            )
+        require_enough_to_adapt(len(trials), len(self.classes_))
         y = None if y is None else check_labels(y, len(trials))
         if y is not None and set(y.tolist()) != set(self.classes_.tolist()):
             raise ValueError(
                 f"y has the labels {np.unique(y).tolist()}; expected all of those seen "
                 f"in fit, {self.classes_.tolist()}. Or call adapt without labels."
             )
+        known = _per_trial(len(trials), y)
         with claim_cores():
-            return self._use(self._model.adapt(trials, _per_trial(len(trials), y)[0]))
+            state = training.adapt(self._training, self._task, trials, known)
+            if y is None and state["class_model"] is not None:
+                session = state["sessions"][None]
+                own = trials.measure(sample(np.arange(len(trials))))
+                logs = trials.logarithms(session, own["covariances"], own["dof"])
+                training.check_balance(state, self._task, session, logs)
+            return self._use(state)
 
     def predict_log_proba(self, X: Any, *, groups: Any = None) -> np.ndarray:
         """Return the logarithm of each class's probability.
@@ -341,13 +342,34 @@ class Decoder(ClassifierMixin, TrialEstimator):
             In the order of ``classes_``.
         """
         trials = self._read(X)
-        if len(self.classes_) < 2:
-            raise NotFittedError(
-                "This Decoder has seen one class. Give partial_fit a trial of another, "
-                "or name all classes in its first call."
-            )
+        self._require_two_classes()
+        state, task, size = self._training, self._task, trials.batch_size
+
+        def align(rows: np.ndarray) -> Arrays:
+            rows = rows if len(rows) <= size else sample(rows)
+            batch = trials.measure(rows) | {"weights": np.ones(len(rows))}
+            session, logs, _ = training.new_session(task, trials, batch)
+            training.check_balance(state, task, session, logs)
+            return session
+
+        odds = np.empty((len(trials), len(task.pairs)))
         with claim_cores():
-            return couple(self._model.log_odds(trials, groups), len(self.classes_))
+            codes, sessions = find_references(
+                "Decoder",
+                groups,
+                len(trials),
+                state["sessions"],
+                state["overall"],
+                learn=align,
+            )
+            for code, session in enumerate(sessions):
+                predictor, (own,) = (
+                    self._predictor_of(session),
+                    np.nonzero(codes == code),
+                )
+                for rows in np.split(own, range(size, len(own), size)):
+                    odds[rows] = self._log_odds(predictor, trials, rows)
+        return couple(odds, len(self.classes_))
 
     def predict_proba(self, X: Any, *, groups: Any = None) -> np.ndarray:
         """Return each class's probability.
@@ -447,18 +469,90 @@ class Decoder(ClassifierMixin, TrialEstimator):
         check_is_fitted(self)
         return plot_decoder(self, info, kind)
 
-    def _make_steps(self, X: Any) -> tuple[TrialData, BandCovariances, TangentFeatures]:
-        """Return the training trials, and the two steps set up for their channels."""
+    def export_arrays(self, *, group: Any = None) -> dict[str, np.ndarray]:
+        """Return all that predicting takes, as plain arrays.
+
+        The manual's page on exporting describes each, and gives the lines of NumPy
+        that turn them into the decoder's probabilities.
+
+        .. versionadded:: 1.3
+
+        Parameters
+        ----------
+        group : optional
+            One of the groups that were seen in training. By default the session that
+            trials without groups are taken to be of.
+
+        Returns
+        -------
+        arrays : dict of ndarray
+            Copies, which ``numpy.savez`` stores without pickles.
+
+        Examples
+        --------
+        >>> import skcsp
+        >>> X, y = skcsp.datasets.make_sinusoids(random_state=0)
+        >>> skcsp.Decoder(100).fit(X, y).export_arrays()["weights"].shape
+        (1, 6, 4, 4)
+        """
+        check_is_fitted(self)
+        self._require_two_classes()
+        sessions, name = self._training["sessions"], plain_name(group)
+        if name not in sessions and (group is not None or len(sessions) > 1):
+            names = [each for each in sessions if each is not None]
+            raise ValueError(
+                f"group must be one of those seen in training, {names}; got {group!r}. "
+                "For another session, call adapt first, and leave group out."
+            )
+        predictor = self._predictor_of(sessions.get(name))
+        if is_earlier(predictor):
+            raise ValueError(
+                "This decoder was fitted by skcsp 1.0 or 1.1, whose arrays have "
+                "another meaning. Call adapt with trials of its user, or fit it again."
+            )
+        facts = {"sfreq": self.sfreq_, "bands": self.bands_}
+        facts["classes"] = self.classes_.tolist()
+        if self.ch_names_ is not None:
+            facts["ch_names"] = self.ch_names_
+        return {key: np.array(values) for key, values in (predictor | facts).items()}
+
+    def _read_first(self, X: Any) -> BandTrials:
+        """Return the first training trials, and note their channels and bands."""
         check_parameters(self)
         trials, info = self._read_training(X)
-        _require_real(trials)
-        covariances = BandCovariances(self.sfreq_, bands=self.bands, reg=0)
-        covariances._note_input(self.n_features_in_, info)
-        covariances._prepare()
-        tangent = TangentFeatures(ch_names=self.ch_names)
-        tangent._set_up(info, len(covariances.bands_), self.n_features_in_)
-        self.bands_, self.positions_ = covariances.bands_, tangent.positions_
-        return trials, covariances, tangent
+        self.bands_ = choose_bands(self.sfreq_, self.bands)
+        self.positions_ = locate(info, self.ch_names)
+        return self._in_bands(trials)
+
+    def _read(self, X: Any) -> BandTrials:
+        return self._in_bands(self._read_fitted(X)[0])
+
+    def _in_bands(self, trials: TrialData) -> BandTrials:
+        if is_complex(trials):
+            raise ValueError(
+                "Complex data not supported: the decoder takes real trials. Leave out "
+                "the step that makes them complex."
+            )
+        return BandTrials(trials, self.sfreq_, self.bands_)
+
+    def _set_classes(self, classes: np.ndarray, are_open: bool) -> None:
+        self.classes_, self._classes_are_open = classes, are_open
+        kinds = imagery_of(classes, self.imagery)
+        self.imagery_ = dict(zip(classes.tolist(), kinds, strict=True))
+
+    def _require_two_classes(self) -> None:
+        if len(self.classes_) < 2:
+            raise NotFittedError(
+                "This Decoder has seen one class. Give partial_fit a trial of another, "
+                "or name all classes in its first call."
+            )
+
+    @property
+    def _task(self) -> training.Task:
+        imagery = list(self.imagery_.values())
+        return training.Task(
+            self.classes_, imagery, self.bands_, self.n_features_in_, self.positions_
+        )
 
     def _named_classes(self, X: Any) -> np.ndarray:
         """Return the classes of a fit without labels."""
@@ -473,51 +567,76 @@ class Decoder(ClassifierMixin, TrialEstimator):
             )
         return np.unique(names)
 
-    def _read(self, X: Any) -> TrialData:
-        trials, _ = self._read_fitted(X)
-        _require_real(trials)
-        return trials
-
-    def _use(self, model: Model) -> Self:
-        self._model = model
-        self.__dict__.update(model.summary())
-        if isinstance(model, Model) and model.contradicted:
-            warnings.warn(swapped_message(model), stacklevel=4)
+    def _use(self, state: Arrays) -> Self:
+        """Keep what was learnt, and make the predictor and the public attributes."""
+        self._training, session = state, _ungrouped_session(state)
+        if session is None or len(self.classes_) < 2:
+            return self
+        self._predictor = predictor = training.predictor_of(state, self._task, session)
+        slopes = predictor["slopes"].reshape(-1, 1, 1, 1)
+        weights = predictor["weights"] + slopes * predictor["effect_weights"]
+        self.patterns_ = weights.diagonal(0, 2, 3).copy()
+        parts = state["discriminants"]
+        self.activations_ = np.array([each["activation"] for each in parts])
+        shares = np.mean(
+            [each["reliance"] / each["reliance"].sum() for each in parts], 0
+        )
+        self.feature_weights_ = dict(zip(MEMBERS, shares.tolist(), strict=True))
+        for pair in state["contradicted"][:1]:
+            first, second = self.classes_[list(self._task.pairs[pair])].tolist()
+            self._warn(
+                f"The rhythms change the opposite way to what {first!r} and {second!r} "
+                "should cause, so the sides or the cables may be swapped. Check the "
+                "labels, imagery and the order of the channels. The decoder follows "
+                "the labels; imagery=None makes it assume nothing."
+            )
         return self
 
+    def _warn(self, message: str) -> None:
+        warnings.warn(message, stacklevel=5)
 
-def swapped_message(model: Model) -> str:
-    """Say that the labels run against the expected effect."""
-    first, second = model.classes[list(model.contradicted[0])].tolist()
-    return (
-        f"The rhythms change the opposite way to what {first!r} and {second!r} should "
-        "cause, so the sides or the cables may be swapped. Check the labels, imagery "
-        "and the order of the channels. The decoder follows the labels; imagery=None "
-        "makes it assume nothing."
-    )
+    def _predictor_of(self, session: Arrays | None) -> Arrays:
+        if session is None or session is _ungrouped_session(self._training):
+            return self._predictor
+        return training.predictor_of(self._training, self._task, session)
+
+    def _log_odds(
+        self, predictor: Arrays, trials: BandTrials, rows: np.ndarray
+    ) -> np.ndarray:
+        if "members" in predictor:
+            return earlier_log_odds(predictor, take_trials(trials.trials, rows))
+        batch = trials.measure(rows)
+        warn_of_other_channels(predictor, batch["covariances"], self.ch_names_)
+        if is_earlier(predictor):
+            return earlier_log_odds(predictor, take_trials(trials.trials, rows))
+        logs = trials.logarithms(predictor, batch["covariances"], batch["dof"])
+        return log_odds(predictor, logs, batch["dof"])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if hasattr(self, "_training"):
+            self._training = training.UNTRAINED | self._training
+            if not hasattr(self, "imagery_"):
+                self._set_classes(self.classes_, self._classes_are_open)
+            if not hasattr(self, "_predictor"):  # release 1.2 kept none
+                self._use(self._training)
 
 
-def couple(log_odds: np.ndarray, n_classes: int) -> np.ndarray:
-    """Turn the log odds of all pairs, second class over first, into log probabilities.
-
-    A class gets 1 / (the sum of all classes' odds over it). That is exact when the
-    pairs agree, and one clear defeat outweighs any victory over other wrong classes.
-    """
-    first, second = np.triu_indices(n_classes, 1)
-    against = np.zeros((len(log_odds), n_classes, n_classes))
-    against[:, first, second], against[:, second, first] = log_odds, -log_odds
-    return log_softmax(-logsumexp(against, axis=2), axis=1)
+def _ungrouped_session(state: Arrays) -> Arrays | None:
+    """Return the session that trials without groups are taken to be of."""
+    return state["sessions"].get(None, state["overall"])
 
 
 def _per_trial(
     n_trials: int, y: Any, sample_weight: Any = None, groups: Any = None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each trial's label, weight and session, with None for the unknown."""
-    weights = check_weights(sample_weight, n_trials)
-    weights = weights / min(1, weights[weights > 0].mean())  # shares are no counts
+) -> Arrays:
+    """Return each trial's weight, session and label, with None for the unknown."""
     names, codes = check_groups(groups, n_trials)
-    labels = np.full(n_trials, None) if y is None else y.astype(object)
-    return labels, weights, np.array(names, object)[codes]
+    return {
+        "weights": check_weights(sample_weight, n_trials),
+        "groups": np.array([plain_name(name) for name in names], object)[codes],
+        "labels": np.full(n_trials, None) if y is None else y.astype(object),
+    }
 
 
 def _require_mixed_groups(labels: np.ndarray, groups: np.ndarray) -> None:
@@ -529,27 +648,18 @@ def _require_mixed_groups(labels: np.ndarray, groups: np.ndarray) -> None:
             )
 
 
-def _require_every_pair(model: Model) -> None:
-    for (first, second), fit in zip(model.pairs, model.fits, strict=True):
-        if not fit.weight:
+def _require_every_pair(task: training.Task, discriminants: list[Arrays]) -> None:
+    for (first, second), each in zip(task.pairs, discriminants, strict=True):
+        if not each["precision"]:
             raise ValueError(
-                f"No group holds trials of both {model.classes[first]} and "
-                f"{model.classes[second]}, so their difference cannot be told from "
+                f"No group holds trials of both {task.classes[first]} and "
+                f"{task.classes[second]}, so their difference cannot be told from "
                 "that between groups. Leave groups out."
             )
 
 
-def _require_expectation(model: Model) -> None:
-    positions = model.working_positions(model.overall.reference)
+def _require_expectation(task: training.Task, session: Arrays) -> None:
     if cause := why_nothing_is_expected(
-        model.classes.tolist(), model.imagery, positions, model.covariances.bands_
+        task.classes.tolist(), task.imagery, task.working_positions(session), task.bands
     ):
         raise ValueError(f"Cannot decode without labels. {cause}, or pass y.")
-
-
-def _require_real(trials: TrialData) -> None:
-    if is_complex(trials):
-        raise ValueError(
-            "Complex data not supported: the decoder takes real trials. Leave out the "
-            "step that makes them complex."
-        )

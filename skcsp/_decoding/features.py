@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.amplitudes import warn_of_other_amplitudes
 from .._core.channels import find_channels
-from .._core.electrodes import Geometry, locate
+from .._core.electrodes import locate
 from .._core.estimator import TrialEstimator, all_or_nothing, public
 from .._core.inputs import NO_INFO, NamedArray, TrialInfo
 from .._core.parameters import CHANNEL_NAMES, Constraint, check_parameters
@@ -23,13 +23,15 @@ from .._core.validation import (
 )
 from .._preprocessing.sessions import (
     FEWEST_TO_ALIGN,
-    ClassShares,
     find_references,
+    fit_class_model,
     require_enough_to_adapt,
+    warn_of_imbalance,
     warn_of_one_class_groups,
 )
-from .layout import Layout
-from .reference import Reference
+from .._storage.names import plain_name
+from .predictor import Arrays, logarithms
+from .tangent_space import Columns, align, columns_for
 
 # Of the trace: what single precision may leave of asymmetry or a negative variance.
 _SLACK = 1e-6
@@ -97,8 +99,7 @@ class TangentFeatures(TransformerMixin, TrialEstimator):
     __metadata_request__fit: ClassVar = {"groups": True}
     __metadata_request__transform: ClassVar = {"groups": True}
     _constraints: ClassVar[dict[str, Constraint]] = {"ch_names": CHANNEL_NAMES}
-    _references: dict[Any, Reference]
-    _shares: ClassShares | None
+    _sessions: dict[Any, Arrays]
 
     def __init__(self, *, ch_names: Sequence[str] | None = None) -> None:
         self.ch_names = ch_names
@@ -160,7 +161,7 @@ class TangentFeatures(TransformerMixin, TrialEstimator):
         """
         covariances = self._read_covariances(X)
         require_enough_to_adapt(len(covariances))
-        self._references = self._references | {None: self._learn(covariances)}
+        self._sessions = self._sessions | {None: self._learn(covariances)}
         return self
 
     def transform(self, X: Any, groups: Any = None) -> np.ndarray:
@@ -180,19 +181,20 @@ class TangentFeatures(TransformerMixin, TrialEstimator):
             :meth:`get_feature_names_out` names them.
         """
         covariances = self._read_covariances(X)
-        table = np.empty((len(covariances), self._layout.n_features))
+        table = np.empty((len(covariances), self._columns.n_features))
         with claim_cores():
-            codes, references = find_references(
+            codes, sessions = find_references(
                 "TangentFeatures",
                 groups,
                 len(covariances),
-                self._references,
+                self._sessions,
                 self._overall,
                 learn=lambda rows: self._learn(covariances[rows]),
             )
-            for code, reference in enumerate(references):
-                rows = codes == code
-                table[rows] = self._project(reference, covariances[rows])
+            for code, session in enumerate(sessions):
+                own = covariances[rows := codes == code]
+                warn_of_other_channels(session, own, self.ch_names_)
+                table[rows] = self._columns.features(session, logarithms(session, own))
         return table
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -209,60 +211,40 @@ class TangentFeatures(TransformerMixin, TrialEstimator):
             One name for each column of the output.
         """
         channels = self._channel_labels(input_features)
-        return np.array(self._layout.names(channels), dtype=object)
+        return np.array(self._columns.names(channels), dtype=object)
 
     @all_or_nothing
     def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> np.ndarray:
         check_parameters(self)
         covariances, info = _as_covariances(X)
-        self._set_up(info, *covariances.shape[1:3])
+        self._n_bands, n_channels = covariances.shape[1:3]
+        self._note_input(n_channels, info)
+        self.positions_, self._sessions = locate(info, self.ch_names), {}
         weights = check_weights(sample_weight, len(covariances))
         names, codes = check_groups(groups, len(covariances))
         with claim_cores():
-            self._overall, table = self._align(covariances, weights)
+            self._overall, _, table = align(covariances, weights, self._columns)
             for code, name in enumerate([] if groups is None else names):
                 if np.count_nonzero(weights[rows := codes == code]) >= FEWEST_TO_ALIGN:
-                    self._references[name], table[rows] = self._align(
-                        covariances[rows], weights[rows]
+                    self._sessions[plain_name(name)], _, table[rows] = align(
+                        covariances[rows], weights[rows], self._columns
                     )
         warn_of_one_class_groups(y, names, codes)
-        self._shares = ClassShares.fit(table, y)
+        self._class_model = fit_class_model(table, y)
         return table
 
-    def _set_up(self, info: TrialInfo, n_bands: int, n_channels: int) -> None:
-        """Note the channels and place them, without learning a reference."""
-        self._note_input(n_channels, info)
-        self.positions_ = locate(info, self.ch_names)
-        geometry = None if self.positions_ is None else Geometry.of(self.positions_)
-        self._layout = Layout.of(n_bands, n_channels, geometry)
-        self._references, self._shares = {}, None
+    @property
+    def _columns(self) -> Columns:
+        return columns_for(self._n_bands, self.n_features_in_, self.positions_)
 
-    def _align(
-        self, covariances: np.ndarray, weights: np.ndarray, freedom: Any = None
-    ) -> tuple[Reference, np.ndarray]:
-        """Return the reference of one session's trials, and their features."""
-        return Reference.fit_transform(covariances, weights, self._layout, freedom)
-
-    def _project(
-        self, reference: Reference, covariances: np.ndarray, freedom: Any = None
-    ) -> np.ndarray:
-        """Return the features of more trials of that session."""
-        warn_of_other_amplitudes(
-            np.sqrt(covariances.diagonal(0, 2, 3).sum(axis=1)),
-            reference.amplitudes,
-            len(covariances),
-            self.ch_names_,
-            unit_matters=True,
-        )
-        return reference.transform(covariances, self._layout, freedom)
-
-    def _learn(self, covariances: np.ndarray) -> Reference:
-        reference, _ = self._align(covariances, np.ones(len(covariances)))
-        if self._shares is not None:
-            named = (r for name, r in self._references.items() if name is not None)
-            comparable = reference.scaled_like(next(named, self._overall))
-            self._shares.check(comparable.transform(covariances, self._layout))
-        return reference
+    def _learn(self, covariances: np.ndarray) -> Arrays:
+        session, logs, _ = align(covariances, np.ones(len(covariances)), self._columns)
+        if self._class_model is not None:
+            # On its own scales, a session of one class would spread like any other.
+            named = (own for name, own in self._sessions.items() if name is not None)
+            scaled = next(named, self._overall) | {"centre": session["centre"]}
+            warn_of_imbalance(self._class_model, self._columns.features(scaled, logs))
+        return session
 
     def _read_covariances(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
@@ -271,12 +253,25 @@ class TangentFeatures(TransformerMixin, TrialEstimator):
             picks = find_channels(self.ch_names_, info.ch_names)
             covariances = covariances.take(picks, 2).take(picks, 3)
         self._check_n_channels(covariances.shape[2])
-        if covariances.shape[1] != self._layout.n_bands:
+        if covariances.shape[1] != self._n_bands:
             raise ValueError(
                 f"X has {covariances.shape[1]} bands, but TangentFeatures was fitted "
-                f"on {self._layout.n_bands}. Pass the same bands."
+                f"on {self._n_bands}. Pass the same bands."
             )
         return covariances
+
+
+def warn_of_other_channels(
+    session: Arrays, covariances: np.ndarray, ch_names: Sequence[str] | None
+) -> None:
+    """Warn of a flat channel or another unit, by the amplitudes of a session."""
+    warn_of_other_amplitudes(
+        np.sqrt(covariances.diagonal(0, 2, 3).sum(axis=1)),
+        session["amplitudes"],
+        len(covariances),
+        ch_names,
+        unit_matters=True,
+    )
 
 
 def _as_covariances(X: Any) -> tuple[np.ndarray, TrialInfo]:

@@ -17,8 +17,8 @@ from .._core.sites import are_sites, standard_montage, to_head_frame
 from .bands import Bands
 
 # How far power falls over the hand areas of the left and the right hemisphere, and over
-# the foot area between them. These and all figures below were chosen on the development
-# data, starting from the literature.
+# the foot area between them. These and all figures below were chosen on the benchmarks'
+# recordings, starting from the literature.
 EFFECTS = {
     "left_hand": (0.5, 1, 0),
     "right_hand": (1, 0.5, 0),

@@ -34,6 +34,18 @@ def floored_log(matrices: np.ndarray, floor: float) -> np.ndarray:
     return logs.reshape(shape)
 
 
+def floored_log_of_product(rows: np.ndarray, floor: float) -> np.ndarray:
+    """Return ``logm(Y Y' + floor I)``, by the smaller ``Y' Y`` if that is quicker."""
+    if 2 * rows.shape[2] >= rows.shape[1]:
+        return floored_log(rows @ rows.mT, floor)
+    values, vectors = np.linalg.eigh(rows.mT @ rows)
+    values = np.maximum(values, np.finfo(np.float32).eps)[:, np.newaxis]
+    axes = rows @ vectors
+    logs = axes * (np.log1p(values / floor) / values) @ axes.mT
+    logs.reshape(len(logs), -1)[:, :: rows.shape[1] + 1] += np.float32(np.log(floor))
+    return logs
+
+
 def _series(matrices: np.ndarray, top: np.ndarray, floor: float) -> np.ndarray:
     """Sum the series of the logarithm for eigenvalues from 0 to ``top``."""
     count, size, _ = matrices.shape

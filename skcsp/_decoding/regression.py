@@ -6,21 +6,25 @@ calibrates them.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 from scipy.special import log_expit, softmax, stdtr
+from sklearn.utils.class_weight import compute_class_weight
 
-from .layout import KINDS, Layout
-from .reference import NEGLIGIBLE
+from .._storage.conversions import Stored
+from .predictor import Arrays, inner
+from .tangent_space import KINDS, NEGLIGIBLE, Columns
+
+Discriminant = Stored  # as release 1.2 pickled it
 
 MEMBERS = (*KINDS, "CSP")
 
 # No model is chosen: all are averaged by their marginal likelihood. The grids and their
-# prior weights were chosen on the development data.
+# prior weights were chosen on the benchmarks' recordings.
 _MIXTURES = np.array(  # the shares of lateral, bilateral and free features in a kernel
     [
         [1, 0, 0],
@@ -44,10 +48,10 @@ _SLOPES, _SLOPE_PRIORS = np.array([[-0.5, 0, 0.25, 0.5, 0.75], [0.3, 1, 2, 2, 1]
 _LOG_ODDS_PER_UNIT = 2
 # Overall power drifts, which cancels between left and right, but not against rest or
 # feet. Without labels, those get this share of the log odds, which was chosen on the
-# development data.
+# benchmarks' recordings.
 _UNDER_DRIFT = 0.5
 # The log odds per standard deviation of CSP's score that are expected, with and without
-# positions; with _HALF_TRAINED trials, half as much. Chosen on the development data.
+# positions; with _HALF_TRAINED trials, half as much. Chosen likewise.
 _CSP_LOG_ODDS = {True: 0.25, False: 0.6}
 _HALF_TRAINED = 20
 _CSP_PAIRS = 2  # the usual number of filters from each end
@@ -60,63 +64,69 @@ class Inputs(NamedTuple):
     """What a discriminant reads of each trial."""
 
     table: np.ndarray  # (n_trials, n_features), the tangent features
-    logs: np.ndarray  # (n_trials, n_free), from Reference.plain_logs, for CSP
-    expected: Any = 0  # (n_trials,), the standardised expected effect, if there is one
+    logs: np.ndarray  # (n_trials, n_channels, n_channels), of one band, for CSP
+    expected: np.ndarray  # (n_trials,), the standardised expected effect
 
 
-@dataclass
-class Discriminant:
-    """The log odds of the second class of a pair, linear in each of the inputs."""
-
-    weights: np.ndarray
-    csp_weights: np.ndarray
-    slope: float
-    intercept: float
-    reliance: np.ndarray  # on each of MEMBERS, in proportion
-
-    def __call__(self, inputs: Inputs) -> np.ndarray:
-        """Return the log odds of each trial."""
-        table, logs, expected = inputs
-        linear = table @ self.weights + logs @ self.csp_weights
-        return linear + self.slope * expected + self.intercept
-
-    @classmethod
-    def without_labels(cls, layout: Layout, kind: str) -> "Discriminant":
-        """Return the mean of the prior: the expected effect, at a modest slope."""
-        slope = _LOG_ODDS_PER_UNIT * np.average(_SLOPES, weights=_SLOPE_PRIORS)
-        if kind != "mirrored":
-            slope *= _UNDER_DRIFT
-        reliance = np.eye(len(MEMBERS))[int(kind != "mirrored")]
-        weights = np.zeros(layout.n_features)
-        return cls(weights, np.zeros(layout.n_free), float(slope), 0.0, reliance)
-
-
-def combine(parts: Sequence[Discriminant], factors: Any) -> Discriminant:
-    """Return the discriminant that is a weighted sum of others."""
-    columns = (
-        [getattr(p, field.name) for p in parts] for field in fields(Discriminant)
+def scores_of(discriminant: Arrays, inputs: Inputs) -> np.ndarray:
+    """Return the log odds of a pair's second class, which are linear in the inputs."""
+    return (
+        inputs.table @ discriminant["weights"]
+        + np.tensordot(inputs.logs, discriminant["csp_weights"])
+        + discriminant["slope"] * inputs.expected
+        + discriminant["intercept"]
     )
-    return Discriminant(*(np.dot(factors, column) for column in columns))
+
+
+def prior(columns: Columns, kind: str) -> Arrays:
+    """Return the discriminant without labels: the expected effect at a modest slope."""
+    slope = _LOG_ODDS_PER_UNIT * np.average(_SLOPES, weights=_SLOPE_PRIORS)
+    if kind != "mirrored":
+        slope *= _UNDER_DRIFT
+    reliance = np.eye(len(MEMBERS))[int(kind != "mirrored")]
+    return _discriminant(columns, slope=float(slope), reliance=reliance)
+
+
+def combine(parts: Sequence[Arrays], factors: Any) -> Arrays:
+    """Return the discriminant that is a weighted sum of others."""
+    return {
+        name: sum(f * part[name] for f, part in zip(factors, parts, strict=True))
+        for name in parts[0]
+    }
 
 
 def balance(weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Give each class the same share of the total weight."""
-    _, codes = np.unique(labels, return_inverse=True)
-    totals = np.bincount(codes, weights)
-    return weights * (totals.mean() / totals)[codes]
+    classes, codes = np.unique(labels, return_inverse=True)
+    factors = compute_class_weight(
+        "balanced", classes=classes, y=labels, sample_weight=weights
+    )
+    return weights * factors[codes]
 
 
-def linear_kernels(table: np.ndarray, layout: Layout) -> np.ndarray:
+def linear_kernels(table: np.ndarray, columns: Columns) -> np.ndarray:
     """Return the products of all trials' features, (n_kinds, n_trials, n_trials)."""
-    parts = (part.reshape(len(table), -1) for part in layout.split(table))
-    return np.array([part @ part.T for part in parts])
+    return np.array([inner(part, part) for part in columns.split(table)])
+
+
+def _discriminant(columns: Columns, **terms: Any) -> Arrays:
+    """Return a discriminant whose other terms are 0.
+
+    ``reliance`` says how much it rests on each of MEMBERS, in proportion.
+    """
+    return {
+        "weights": np.zeros(columns.n_features),
+        "csp_weights": np.zeros((columns.n_channels, columns.n_channels)),
+        "slope": 0.0,
+        "intercept": 0.0,
+    } | terms
 
 
 @dataclass
 class Pair:
     """The trials of two classes, as the regression needs them."""
 
-    layout: Layout
+    columns: Columns
     inputs: Inputs
     kernels: np.ndarray  # from linear_kernels
     target: np.ndarray  # -1 for the first class, +1 for the second
@@ -145,14 +155,14 @@ class Pair:
 
     def p_of_opposite_sign(self) -> float:
         """Test whether the labels run against the expected effect, by Student's t."""
-        freedom = self.weights.sum() - 2
+        dof = self.weights.sum() - 2
         moments = np.cov(self.inputs.expected, self.target, aweights=self.weights)
-        if freedom < 1 or moments[0, 0] < NEGLIGIBLE:
+        if dof < 1 or moments[0, 0] < NEGLIGIBLE:
             return 1
         r = moments[0, 1] / np.sqrt(moments[0, 0] * moments[1, 1])
-        return stdtr(freedom, r * np.sqrt(freedom / max(1 - r**2, NEGLIGIBLE)))
+        return stdtr(dof, r * np.sqrt(dof / max(1 - r**2, NEGLIGIBLE)))
 
-    def fit(self, earlier: Discriminant | None = None) -> tuple[Discriminant, Any]:
+    def fit(self, earlier: Arrays | None = None) -> tuple[Arrays, Any]:
         """Return the discriminant, and its log odds of each trial when held out.
 
         ``earlier`` was fitted on other trials, and joins in as far as it suits these.
@@ -161,24 +171,25 @@ class Pair:
         trained = self.weights.sum() / (self.weights.sum() + _HALF_TRAINED)
         members = [self._ridge(folds), self._csp(folds, balanced)]
         for part, held_out in members:
-            fitted = part(self.inputs)
-            part.intercept -= _boundary(fitted, held_out, self.target, balanced, folds)
+            fitted = scores_of(part, self.inputs)
+            middle = _boundary(fitted, held_out, self.target, balanced, folds)
+            part["intercept"] -= middle
             held_out -= np.average(held_out, weights=balanced)
         spreads = [
             np.sqrt(np.average(scores**2, weights=balanced) + NEGLIGIBLE)
             for _, scores in members
         ]
         for (part, _), spread in zip(members, spreads, strict=True):
-            part.reliance *= spread
-        placed = self.layout.geometry is not None
-        prior = [_LOG_ODDS_PER_UNIT, trained * _CSP_LOG_ODDS[placed] / spreads[1]]
+            part["reliance"] *= spread
+        placed = self.columns.geometry is not None
+        usual = [_LOG_ODDS_PER_UNIT, trained * _CSP_LOG_ODDS[placed] / spreads[1]]
         if earlier is not None:  # it knows the expected effect already
-            members.append((earlier, earlier(self.inputs)))
-            prior = [trained * prior[0], prior[1], 1]
+            members.append((earlier, scores_of(earlier, self.inputs)))
+            usual = [trained * usual[0], usual[1], 1]
         parts, scores = zip(*members, strict=True)
         # Without held-out trials there is no evidence, and the expectation stands.
         margins = np.array(scores) * self.target * bool(folds)
-        factors = _positive_logistic(margins, balanced, prior)
+        factors = _positive_logistic(margins, balanced, usual)
         return combine(parts, factors), factors @ scores
 
     def _folds(self) -> list[np.ndarray]:
@@ -197,13 +208,13 @@ class Pair:
             n_folds = min(n_folds, ranks[own[-1]] + 1)
         return [ranks % n_folds == k for k in range(n_folds)] if n_folds > 1 else []
 
-    def _ridge(self, folds: list[np.ndarray]) -> tuple[Discriminant, np.ndarray]:
+    def _ridge(self, folds: list[np.ndarray]) -> tuple[Arrays, np.ndarray]:
         """Average ridge regressions of ``target - slope * expected`` on the kernels."""
-        mixtures, prior = _MIXTURES, _MIXTURE_PRIORS[self.kind]
-        if self.layout.geometry is None:
-            mixtures, prior = np.ones((1, 1)), np.ones(1)
+        mixtures, priors = _MIXTURES, _MIXTURE_PRIORS[self.kind]
+        if self.columns.geometry is None:
+            mixtures, priors = np.ones((1, 1)), np.ones(1)
         n_trials, total = len(self.target), self.weights.sum()
-        expected = np.broadcast_to(self.inputs.expected, n_trials)
+        expected = self.inputs.expected
         residuals = self.target - np.outer(_SLOPES, expected)
         sides = np.vstack([np.ones(n_trials), self.target, expected]).T
         solved = np.empty((len(mixtures), len(_PENALTIES), 3, n_trials))
@@ -223,19 +234,21 @@ class Pair:
         log_det += (total - n_trials) * np.log(_PENALTIES) + np.log(ones.sum((2, 3)))
         misfit = np.log(np.vecdot(duals, residuals) + NEGLIGIBLE)
         evidence = -(log_det[..., np.newaxis] + (total - 1) * misfit) / 2
-        posterior = softmax(evidence + np.log(np.outer(prior, _SLOPE_PRIORS))[:, None])
+        posterior = softmax(evidence + np.log(np.outer(priors, _SLOPE_PRIORS))[:, None])
 
         by_kind = np.einsum("mk,mps,mpsn->kn", mixtures, posterior, duals)
-        parts = zip(by_kind, self.layout.split(self.inputs.table), strict=True)
+        parts = zip(by_kind, self.columns.split(self.inputs.table), strict=True)
         weights = np.concatenate(
             [own @ part.reshape(n_trials, -1) for own, part in parts]
         )
         slope = posterior.sum((0, 1)) @ _SLOPES * expected.any()
         mixture, reliance = posterior.sum((1, 2)) @ mixtures, np.zeros(len(MEMBERS))
         reliance[len(KINDS) - len(mixture) : len(KINDS)] = mixture
-        part = Discriminant(weights, np.zeros(self.layout.n_free), slope, 0.0, reliance)
-        fitted = part(self.inputs)
-        part.intercept = np.average(self.target - fitted, weights=self.weights)
+        part = _discriminant(
+            self.columns, weights=weights, slope=slope, reliance=reliance
+        )
+        fitted = scores_of(part, self.inputs)
+        part["intercept"] = np.average(self.target - fitted, weights=self.weights)
 
         # Held-out scores, in closed form, of the model in the middle of the posterior.
         penalty = np.exp(posterior.sum((0, 2)) @ np.log(_PENALTIES))
@@ -245,7 +258,7 @@ class Pair:
         precision = upper + np.triu(upper, 1).T
         precision -= np.outer(sums := precision.sum(axis=0), sums / sums.sum())
         duals = precision @ (self.target - slope * expected)
-        held_out = fitted + part.intercept
+        held_out = fitted + part["intercept"]
         for fold in folds:
             errors = np.linalg.solve(precision[fold][:, fold], duals[fold])
             held_out[fold] = self.target[fold] - errors
@@ -256,24 +269,24 @@ class Pair:
         matrix.flat[:: len(matrix) + 1] += penalty / self.weights
         return dpotrf(matrix.T, overwrite_a=True)[0]  # LAPACK's order, without a copy
 
-    def _csp(self, folds: list[Any], balanced: np.ndarray) -> tuple[Discriminant, Any]:
+    def _csp(self, folds: list[Any], balanced: np.ndarray) -> tuple[Arrays, Any]:
         """Fit LDA to CSP's log power, on all trials and without each fold.
 
         The logarithms L are aligned, so the filters w are eigenvectors of the class
         difference, and the log power is w L w: which is linear in L.
         """
-        layout, logs = self.layout, self.inputs.logs
+        logs = self.inputs.logs
         kept = balanced * ~np.array([np.zeros(len(logs), bool), *folds])
         sides = kept[:, np.newaxis] * (self.target == [[-1], [1]])
         sides /= sides.sum(axis=2, keepdims=True)  # (n_fits, 2, n_trials)
         values, vectors = np.linalg.eigh(
-            layout.from_free((sides[:, 1] - sides[:, 0]) @ logs)
+            np.tensordot(sides[:, 1] - sides[:, 0], logs, 1)
         )
-        ends = np.unique(np.r_[:_CSP_PAIRS, -_CSP_PAIRS:0] % layout.n_channels)
+        ends = np.unique(np.r_[:_CSP_PAIRS, -_CSP_PAIRS:0] % logs.shape[1])
         # The null directions of rank-deficient data are no filters.
         filters = (vectors * (values[:, np.newaxis] ** 2 > NEGLIGIBLE))[..., ends].mT
-        readers = layout.to_free(filters[..., np.newaxis] * filters[..., np.newaxis, :])
-        power = readers @ logs.T  # (n_fits, n_filters, n_trials)
+        outer = filters[..., np.newaxis] * filters[..., np.newaxis, :]
+        power = np.tensordot(outer, logs, ([2, 3], [1, 2]))  # by fit, filter and trial
 
         means = power @ sides.mT
         residuals = power - means[..., (self.target > 0).astype(int)]
@@ -288,9 +301,13 @@ class Pair:
         held_out, *others = (direction @ power + intercepts)[:, 0]
         for fold, scores in zip(folds, others, strict=True):
             held_out[fold] = scores[fold]
-        weights, reliance = np.zeros(layout.n_features), np.eye(len(MEMBERS))[-1]
-        csp_weights, intercept = direction[0, 0] @ readers[0], intercepts[0].item()
-        return Discriminant(weights, csp_weights, 0.0, intercept, reliance), held_out
+        part = _discriminant(
+            self.columns,
+            csp_weights=np.tensordot(direction[0, 0], outer[0], 1),
+            intercept=intercepts[0].item(),
+            reliance=np.eye(len(MEMBERS))[-1],
+        )
+        return part, held_out
 
 
 def _boundary(
@@ -313,9 +330,9 @@ def _boundary(
     return own + (new - own) / (1 + signal_share / max(len(folds) - 1, 1))
 
 
-def _positive_logistic(margins: np.ndarray, weights: np.ndarray, prior: Any) -> Any:
+def _positive_logistic(margins: np.ndarray, weights: np.ndarray, usual: Any) -> Any:
     """Return the posterior mean of a logistic regression's positive coefficients."""
-    factors = np.array(list(product(_LOG_FACTORS, repeat=len(prior))))
-    coefficients = np.exp(factors) * prior
+    factors = np.array(list(product(_LOG_FACTORS, repeat=len(usual))))
+    coefficients = np.exp(factors) * usual
     likelihood = log_expit(coefficients @ margins) @ weights
     return softmax(likelihood - (factors**2).sum(axis=1) / 2) @ coefficients

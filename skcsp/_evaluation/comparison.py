@@ -15,7 +15,7 @@ import numpy as np
 
 from .._core.estimator import public
 from .._storage.files import escape_formula, write_text
-from .._storage.pickles import upgrade_state
+from .._storage.migrations import upgrade_state
 from .statistics import confidence_interval, permutation_p_values, sign_flip_test
 
 ALIGNED = (

@@ -17,7 +17,6 @@ from .._preprocessing.alignment import Align
 from .inputs import Inputs
 from .methods import Methods
 from .metrics import Prediction
-from .refitting import AlignedSplit
 from .splits import Split
 
 Trainer = Callable[[np.ndarray], Prediction]  # from a split's training labels
@@ -32,26 +31,28 @@ def make_trainer(name: str, inputs: Inputs, methods: Methods, split: Split) -> T
     groups = groups_for(estimator, inputs, methods)
     trials: Any = inputs.unaligned if isinstance(estimator, Decoder) else inputs.trials
 
-    def take(rows: np.ndarray) -> Any:  # anew for each use, which may write to them
-        return with_info(take_trials(trials, rows), inputs.info)
+    measured = inputs.measured.get(name)
+    cached = measured and (measured.take(train), measured.take(test))
+
+    def take(side: int) -> Any:  # anew for each use, which may write to them
+        if cached:
+            return cached[side]
+        return with_info(take_trials(trials, split[side]), inputs.info)
 
     def fit(y: np.ndarray) -> Prediction:
-        fitted = clone(estimator)
+        fitted = measured.new_decoder() if measured else clone(estimator)
         if groups is None:
-            fitted.fit(take(train), y)
+            fitted.fit(take(0), y)
         else:
             with config_context(enable_metadata_routing=True):
-                fitted.fit(take(train), y, groups=groups[train])
+                fitted.fit(take(0), y, groups=groups[train])
             if _routes_to_prediction(estimator):
                 predictor = getattr(fitted, "best_estimator_", fitted)
                 fitted = _WithGroups(predictor, groups[test])
-        return Prediction(fitted, take(test), fitted.predict(take(test)))
+        warning = fitted.warning if measured else ""
+        return Prediction(fitted, take(1), fitted.predict(take(1)), warning)
 
-    measured = inputs.measured.get(name)
-    if measured is None or not measured.can_serve(split, groups):
-        return fit
-    refit = AlignedSplit(measured, split, groups)
-    return lambda y: refit(y) or fit(y)
+    return fit
 
 
 def aligning_steps(estimator: Any) -> list[Any]:

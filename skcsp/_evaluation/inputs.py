@@ -4,7 +4,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from sklearn.base import clone
 
 from .._core.inputs import TrialInfo, as_trials, is_complex, with_info
@@ -13,9 +12,9 @@ from .._core.threads import TrialData
 from .._csp.variants import ACSP, CSP
 from .._decoding.decoder import Decoder
 from .._preprocessing.alignment import Align
+from .caching import Measured
 from .design import Design
 from .methods import Methods
-from .refitting import MeasuredTrials
 
 
 @dataclass
@@ -29,7 +28,7 @@ class Inputs:
     complex_: tuple[Moments, TrialInfo] | None = None
     trials: TrialData | None = None
     unaligned: TrialData | None = None  # for the decoder, which aligns band by band
-    measured: dict[str, MeasuredTrials] = field(default_factory=dict)  # by decoder
+    measured: dict[str, Measured | None] = field(default_factory=dict)  # by decoder
 
 
 def prepare_inputs(
@@ -46,9 +45,8 @@ def prepare_inputs(
         if isinstance(estimator, Decoder):
             inputs.unaligned = trials
         if type(estimator) is Decoder and methods.metric.reads_answers_only:
-            X, classes = with_info(trials, info), np.unique(design.y)
             with suppress(Exception):  # its own fit then fails, and costs only its row
-                inputs.measured[name] = MeasuredTrials(estimator, X, classes)
+                inputs.measured[name] = Measured.of(estimator, with_info(trials, info))
     if align:
         X = Align().fit_transform(with_info(trials, info), groups=design.sessions)
         trials, _ = as_trials(X)

@@ -15,12 +15,13 @@ import numpy as np
 from .._storage.files import write_bytes
 
 # Raise it whenever an older release would misread what this one writes.
-VERSION = 1
+VERSION = 2
 
 _FORMAT = "skcsp model"
 _DOCUMENT, _CHECKSUM = "model.json", "sha256.txt"
-# A decoder of four classes on 256 channels takes about 30 MB.
-_MOST_BYTES, _MOST_DOCUMENT_BYTES, _MOST_MEMBERS = 256e6, 8e6, 50_000
+# skcsp does not compress. A file that was packed anew may unpack to this much, so that
+# a small one cannot fill the memory.
+_MOST_UNPACKED, _MOST_UNPACKED_JSON = 256e6, 8e6
 PLAIN_KINDS = "biufcSU"
 
 
@@ -38,7 +39,6 @@ def write_archive(
         np.save(buffer := io.BytesIO(), array, allow_pickle=False)
         members[name] = buffer.getvalue()
     members[_CHECKSUM] = _checksum(members)
-    _check_sizes([(name, len(content)) for name, content in members.items()])
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         for name, content in members.items():
             archive.writestr(zipfile.ZipInfo(name), content)
@@ -55,10 +55,11 @@ def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
                 "This is no model file, as skcsp.save and skcsp train write them. "
                 "Pickles are not opened, since they can run code."
             )
-        _check_sizes([("", path.stat().st_size)])
+        if not zipfile.is_zipfile(file):
+            raise ValueError("it is cut short, or too large for its list of contents")
         with zipfile.ZipFile(file) as archive:
             entries = archive.infolist()
-            _check_sizes([(entry.filename, entry.file_size) for entry in entries])
+            _check_sizes(entries, path.stat().st_size)
             if _DOCUMENT not in archive.namelist():
                 raise _RefusalError(
                     f"This zip is no model file: it has no {_DOCUMENT}."
@@ -87,18 +88,13 @@ def refusing_damage(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _check_sizes(sizes: list[tuple[str, int]]) -> None:
-    total = sum(size for _, size in sizes)
-    document = max((size for name, size in sizes if name == _DOCUMENT), default=0)
-    for amount, most, unit in [
-        (total, _MOST_BYTES, "bytes"),
-        (document, _MOST_DOCUMENT_BYTES, "bytes of JSON"),
-        (len(sizes), _MOST_MEMBERS, "arrays"),
-    ]:
-        if amount > most:
+def _check_sizes(entries: list[zipfile.ZipInfo], file_size: int) -> None:
+    documents = [entry for entry in entries if entry.filename == _DOCUMENT]
+    for members, most in (entries, _MOST_UNPACKED), (documents, _MOST_UNPACKED_JSON):
+        if (size := sum(entry.file_size for entry in members)) > max(most, file_size):
             raise _RefusalError(
-                f"The model is too large: it has {amount:,} {unit}, and a model file "
-                f"holds {most:,.0f} at most."
+                f"The model is too large for its file: {file_size:,} bytes would "
+                f"unpack to {size:,}. Use the file as skcsp wrote it, uncompressed."
             )
 
 

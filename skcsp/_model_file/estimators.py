@@ -6,9 +6,11 @@ the same table as those of pickles.
 """
 
 import math
+from collections.abc import Mapping
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import __version__
 from .._core.estimator import public
-from .._storage.pickles import upgrade_state
+from .._storage.migrations import upgrade_state
+from .._storage.names import plain_name
 from .archive import PLAIN_KINDS, read_archive, refusing_damage, write_archive
 
 _ESTIMATORS = (
@@ -33,34 +36,20 @@ CLASSES = {
     "LogisticRegression": "sklearn.linear_model:LogisticRegression",
     "StandardScaler": "sklearn.preprocessing:StandardScaler",
     "Bank": "skcsp._csp.filters:Bank",
-    "Calibration": "skcsp._legacy.controller:Calibration",
-    "ClassifierDetector": "skcsp._control.classifier:ClassifierDetector",
-    "ControlCalibration": "skcsp._control.evidence:Calibration",
-    "ControlModel": "skcsp._legacy.controller:Model",
     "ControlScores": "skcsp:ControlScores",
-    "Discriminant": "skcsp._legacy.discriminant:Discriminant",
-    "Detector": "skcsp._control.detector:Detector",
     "FeatureMap": "skcsp._csp.feature_map:FeatureMap",
-    "Member": "skcsp._legacy.voting:Member",
     "Moments": "skcsp._core.moments:Moments",
     "MomentSettings": "skcsp._core.moments:MomentSettings",
-    "Reference": "skcsp._legacy.tangent:Reference",
-    "ClassShares": "skcsp._preprocessing.sessions:ClassShares",
-    "DecoderModel": "skcsp._decoding.model:Model",
-    "Batch": "skcsp._decoding.batches:Batch",
-    "Geometry": "skcsp._core.electrodes:Geometry",
-    "KernelModel": "skcsp._legacy.decoder:KernelModel",
-    "Layout": "skcsp._decoding.layout:Layout",
-    "LinearDiscriminant": "skcsp._decoding.regression:Discriminant",
-    "PairFit": "skcsp._decoding.model:PairFit",
-    "Session": "skcsp._decoding.session:Session",
-    "SessionReference": "skcsp._decoding.reference:Reference",
-    "VotingModel": "skcsp._legacy.decoder:VotingModel",
-    "StreamModel": "skcsp._control.streaming:Model",
-    "ThresholdCurve": "skcsp._control.calibration:ThresholdCurve",
-    "WindowLogarithms": "skcsp._control.logarithms:WindowLogarithms",
     "TrialInfo": "skcsp._core.inputs:TrialInfo",
 }
+# The parts of decoders and controllers up to release 1.2, which are converted.
+_GONE = (
+    *("Calibration", "ControlModel", "Discriminant", "Member", "Reference"),
+    *("Batch", "ClassShares", "DecoderModel", "KernelModel", "Layout", "PairFit"),
+    *("LinearDiscriminant", "Session", "SessionReference", "VotingModel"),
+    *("ClassifierDetector", "ControlCalibration", "Detector", "StreamModel"),
+    *("Geometry", "ThresholdCurve", "WindowLogarithms"),
+)
 _ROUTED_METHODS = (
     *("fit", "partial_fit", "transform", "score"),
     *("predict", "predict_proba", "predict_log_proba", "decision_function"),
@@ -159,12 +148,14 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         return {"float": str(value)}
     if value is None or isinstance(value, bool | int | float | str):
         return value
-    if type(value) in (list, range):
-        return each(value)
+    if isinstance(value, bytes):
+        return {"bytes": value.hex()}
     if type(value) is tuple:
         return {"tuple": each(value)}
-    if type(value) is dict:
-        return {"dict": [each(pair) for pair in value.items()]}
+    if isinstance(value, Mapping):
+        return {"dict": [each((plain_name(k), item)) for k, item in value.items()]}
+    if type(value) in (list, range) or hasattr(value, "tolist"):  # such as an Index
+        return each(value)
     return _encode_object(value, arrays)
 
 
@@ -209,6 +200,8 @@ def _decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
             return np.fromiter(_decode(items, arrays), object).reshape(shape)
         case {"float": text}:
             return float(text)
+        case {"bytes": text}:
+            return bytes.fromhex(text)
         case {"tuple": items}:
             return tuple(_decode(items, arrays))
         case {"dict": pairs}:
@@ -222,6 +215,8 @@ def _decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
 
 
 def _build(name: str, state: dict[str, Any], requests: dict[str, Any]) -> Any:
+    if name in _GONE:
+        return SimpleNamespace(**state)
     if name not in CLASSES:
         raise ValueError(
             f"it names the class {name!r}, which this release does not open"
@@ -229,7 +224,6 @@ def _build(name: str, state: dict[str, Any], requests: dict[str, Any]) -> Any:
     cls = _find(CLASSES[name])
     if hiding := [key for key in state if callable(getattr(cls, key, None))]:
         raise ValueError(f"it would replace the method {name}.{hiding[0]}")
-    state = upgrade_state(cls, state)
     if issubclass(cls, tuple):
         return cls(**state)
     # scikit-learn's constructors supply the parameters that it has added since.
@@ -238,7 +232,10 @@ def _build(name: str, state: dict[str, Any], requests: dict[str, Any]) -> Any:
         state["memory"] = None  # a cache is a folder of pickles
     else:
         instance = cls() if CLASSES[name].startswith("sklearn") else cls.__new__(cls)
-    vars(instance).update(state)
+    if name in _ESTIMATORS:
+        instance.__setstate__(state)
+    else:
+        vars(instance).update(upgrade_state(cls, state))
     with config_context(enable_metadata_routing=True):
         for method in requests.keys() & _ROUTED_METHODS:
             getattr(instance, f"set_{method}_request")(**requests[method])

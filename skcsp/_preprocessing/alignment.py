@@ -17,10 +17,11 @@ from .base import TrialTransformer
 from .sessions import (
     FEWEST_TO_ALIGN,
     ROUTING_ADVICE,
-    ClassShares,
     find_references,
+    fit_class_model,
     require_enough_to_adapt,
     symmetric_inverse_root,
+    warn_of_imbalance,
     warn_of_one_class_groups,
     warn_of_too_few,
 )
@@ -102,12 +103,13 @@ class Align(TrialTransformer):
         for code, name in enumerate([] if groups is None else names):
             if (codes == code).sum() >= FEWEST_TO_ALIGN:
                 self.whitening_[name] = _whitening(moments[codes == code], trials)
-        self._shares = None
+        self._class_model = None
         if groups is not None:
             warn_of_one_class_groups(y, names, codes)
         if y is not None:
             own = np.array([self.whitening_.get(name, self._overall) for name in names])
-            self._shares = ClassShares.fit(_shapes(moments, trials, own[codes]), y)
+            shapes = _shapes(moments, trials, own[codes])
+            self._class_model = fit_class_model(shapes, y)
         return self
 
     @all_or_nothing
@@ -183,8 +185,8 @@ class Align(TrialTransformer):
     def _learn(self, moments: Moments, trials: TrialData) -> np.ndarray:
         """Return the whitening of a new session."""
         whitening = _whitening(moments, trials)
-        if self._shares is not None:
-            self._shares.check(_shapes(moments, trials, whitening))
+        if self._class_model is not None:
+            warn_of_imbalance(self._class_model, _shapes(moments, trials, whitening))
         return whitening
 
     def _on_batch(self, trials: TrialData) -> np.ndarray:

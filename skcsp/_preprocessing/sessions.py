@@ -6,7 +6,6 @@ TangentFeatures, the decoder and the controller all find their references here.
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,11 +13,16 @@ from scipy.special import logsumexp
 
 from .._core.subspace import Subspace
 from .._core.validation import check_groups
+from .._storage.conversions import Stored
+from .._storage.names import plain_name
 
+ClassShares = Stored  # as release 1.2 pickled it
 Reference = TypeVar("Reference")
 
 # A mean over fewer trials is mostly their class, which aligning would remove.
 FEWEST_TO_ALIGN = 6
+# From so many trials on, a session's own mean serves better than that of others.
+ENOUGH_TO_REPLACE = 12
 ROUTING_ADVICE = (
     "In cross-validation, groups reach a prediction only with metadata routing and "
     "the default scoring (in a pipeline, from scikit-learn 1.8 on), or through "
@@ -64,8 +68,8 @@ def find_references(
     references = []
     for code, name in enumerate(names):
         (rows,) = np.nonzero(codes == code)
-        if name in known:
-            references.append(known[name])
+        if (key := name if name in known else plain_name(name)) in known:
+            references.append(known[key])
         elif name is None and ungrouped is not None:
             references.append(ungrouped())
         elif name is not None and len(rows) >= FEWEST_TO_ALIGN:
@@ -84,11 +88,16 @@ def find_references(
     return codes, references
 
 
-def require_enough_to_adapt(n_trials: int) -> None:
-    """Refuse to learn a session from too few trials."""
-    if n_trials < FEWEST_TO_ALIGN:
+def require_enough_to_adapt(n_trials: int, n_classes: int | None = None) -> None:
+    """Refuse to learn a session from too few trials.
+
+    A classifier can answer a poor alignment with less confidence, so it needs only a
+    trial for each of its ``n_classes``.
+    """
+    if n_trials < (fewest := n_classes or FEWEST_TO_ALIGN):
         raise ValueError(
-            f"adapt needs at least {FEWEST_TO_ALIGN} trials; got {n_trials}."
+            f"adapt needs at least {fewest} trials; got {n_trials}. Pass a dozen or "
+            "more, with the classes in about equal shares."
         )
 
 
@@ -119,64 +128,59 @@ def warn_of_one_class_groups(y: Any, names: list[Any], codes: np.ndarray) -> Non
         )
 
 
-@dataclass
-class ClassShares:
-    """Tells, without labels, whether a session's trials are mostly of one class.
+def fit_class_model(features: np.ndarray, y: Any) -> dict[str, np.ndarray] | None:
+    """Learn where the classes lie among aligned features, if y allows.
+
+    ``directions`` lead to scores of unit noise, in which new trials of each class have
+    the ``means``.
+    """
+    labels = _class_codes(y, len(features))
+    if labels is None or np.bincount(labels).min() < FEWEST_TO_ALIGN:
+        return None
+    averages = np.eye(labels.max() + 1)[labels].T / np.bincount(labels)[:, None]
+    contrasts = (averages - averages.mean(axis=0))[1:]
+    features = features - features.mean(axis=0)
+    directions = contrasts @ features
+    # Each trial is scored as if it had no part in the directions.
+    scores = directions @ features.T - contrasts * np.vecdot(features, features)
+    means = scores @ averages.T
+    values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(scores - means[:, labels])))
+    if values[0] <= 1e-12 * values[-1]:
+        return None
+    whitening = (vectors / np.sqrt(values)).T
+    return {"directions": whitening @ directions, "means": (whitening @ means).T}
+
+
+def warn_of_imbalance(model: dict[str, np.ndarray], features: np.ndarray) -> None:
+    """Warn if unlabelled trials, aligned on each other, are mostly of one class.
 
     Alignment removes their mean, but not their spread: trials of all classes fall into
     clusters, and those of one do not. This shows only if the classes are well apart.
     """
+    scores = (features - features.mean(axis=0)) @ model["directions"].T
+    n_classes = len(means := model["means"])
 
-    directions: np.ndarray  # (n_classes - 1, n_features), to scores of unit noise
-    means: np.ndarray  # (n_classes, n_classes - 1), of the scores of new trials
+    def log_likelihood(shares: np.ndarray, effect: float = 1) -> float:
+        centres = effect * (means - shares @ means)
+        distances = ((scores[:, np.newaxis] - centres) ** 2).sum(axis=2)
+        return logsumexp(-distances / 2, axis=1, b=shares).sum()
 
-    @classmethod
-    def fit(cls, features: np.ndarray, y: Any) -> "ClassShares | None":
-        """Learn from aligned features of shape (n_trials, n_features), if y allows."""
-        labels = _class_codes(y, len(features))
-        if labels is None or np.bincount(labels).min() < FEWEST_TO_ALIGN:
-            return None
-        averages = np.eye(labels.max() + 1)[labels].T / np.bincount(labels)[:, None]
-        contrasts = (averages - averages.mean(axis=0))[1:]
-        features = features - features.mean(axis=0)
-        directions = contrasts @ features
-        # Each trial is scored as if it had no part in the directions.
-        scores = directions @ features.T - contrasts * np.vecdot(features, features)
-        means = scores @ averages.T
-        values, vectors = np.linalg.eigh(
-            np.atleast_2d(np.cov(scores - means[:, labels]))
+    even = np.full(n_classes, 1 / n_classes)
+    mixed = max(log_likelihood(even, effect) for effect in (1, _WEAKER_EFFECT))
+    imbalanced = max(
+        log_likelihood(share * one + (1 - share) * (1 - one) / (n_classes - 1))
+        for one in np.eye(n_classes)
+        for share in (_IMBALANCED, 1)
+    )
+    evidence = (imbalanced - mixed) * min(1, _MOST_COUNTED / len(scores))
+    if evidence > _STRONG_EVIDENCE:
+        warnings.warn(
+            f"These {len(scores)} trials seem to be mostly of one class, or to hold "
+            "far less imagery than those of training. Aligning on one class erases it. "
+            "Call adapt with trials that hold the classes in about equal shares, or "
+            "give the decoder's adapt their labels.",
+            stacklevel=2,
         )
-        if values[0] <= 1e-12 * values[-1]:
-            return None
-        whitening = (vectors / np.sqrt(values)).T
-        return cls(whitening @ directions, (whitening @ means).T)
-
-    def check(self, features: np.ndarray) -> None:
-        """Warn if unlabelled trials, aligned on each other, seem to be imbalanced."""
-        scores = (features - features.mean(axis=0)) @ self.directions.T
-        n_classes = len(self.means)
-
-        def log_likelihood(shares: np.ndarray, effect: float = 1) -> float:
-            centres = effect * (self.means - shares @ self.means)
-            distances = ((scores[:, np.newaxis] - centres) ** 2).sum(axis=2)
-            return logsumexp(-distances / 2, axis=1, b=shares).sum()
-
-        even = np.full(n_classes, 1 / n_classes)
-        mixed = max(log_likelihood(even, effect) for effect in (1, _WEAKER_EFFECT))
-        imbalanced = max(
-            log_likelihood(share * one + (1 - share) * (1 - one) / (n_classes - 1))
-            for one in np.eye(n_classes)
-            for share in (_IMBALANCED, 1)
-        )
-        evidence = (imbalanced - mixed) * min(1, _MOST_COUNTED / len(scores))
-        if evidence > _STRONG_EVIDENCE:
-            warnings.warn(
-                f"These {len(scores)} trials seem to be mostly of one class, or to "
-                "hold far less imagery than those of training. Aligning on one class "
-                "erases it. Call adapt with trials that hold the classes in about "
-                "equal shares, or give the decoder's adapt their labels.",
-                stacklevel=2,
-            )
 
 
 def _class_codes(y: Any, n_trials: int) -> np.ndarray | None:

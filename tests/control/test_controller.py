@@ -92,7 +92,7 @@ def test_a_raw_and_a_stream_load_no_file_reader():
 import sys, skcsp
 raw = skcsp.datasets.make_recording(3, ch_names=["C3", "C4"], sfreq=64)
 skcsp.Controller(step=1).fit(raw).decode(raw, cued=True).score(raw)
-unwanted = "skcsp._recordings.formats", "skcsp._legacy"
+unwanted = "skcsp._recordings.formats", "pyriemann"
 print(*[name for name in sys.modules if name.startswith(unwanted)])
 """
     assert run_python("-c", program).strip() == ""
@@ -105,7 +105,7 @@ def test_slow_drift_is_followed(monkeypatch):
     assert_follows(controller, drifting)
     monkeypatch.setattr("skcsp._control.evidence._HEAD_START", 1e9)
     monkeypatch.setattr("skcsp._control.evidence._SHORT_DRIFT_SECONDS", 1e9)
-    controller._model.calibration.drift_seconds = 1e9
+    controller._model["calibration"]["drift_seconds"] = 1e9
     assert controller.decode(drifting).score(raw).hits < 0.85 * 40
 
 

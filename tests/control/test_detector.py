@@ -4,12 +4,12 @@ from numpy.testing import assert_allclose
 from pyriemann.geometry.base import invsqrtm, logm
 
 import skcsp
-from skcsp._control.detector import _on_logarithms
-from skcsp._control.logarithms import WindowLogarithms
-from skcsp._core.electrodes import Geometry, standard_positions
-from skcsp._decoding.layout import Layout
-from skcsp._decoding.reference import Reference
-from skcsp._decoding.regression import Discriminant, Inputs
+from skcsp._control.detector import window_logarithms
+from skcsp._core.electrodes import standard_positions
+from skcsp._decoding.predictor import log_odds
+from skcsp._decoding.regression import scores_of
+from skcsp._decoding.tangent_space import align, columns_for
+from skcsp._decoding.training import discriminant_inputs, make_predictor
 
 
 @pytest.mark.parametrize(("n_channels", "n_times"), [(5, 300), (40, 150)])
@@ -20,22 +20,23 @@ def test_the_logarithms_are_those_of_the_band_covariances(n_channels, n_times):
     covariances = step.transform(windows)
     whitening = invsqrtm(covariances.mean(axis=0))
     expected = logm(whitening @ covariances @ whitening + 0.1 * np.eye(n_channels))
-    logarithms = WindowLogarithms(125, step.bands_, whitening.astype(np.float32))
-    assert_allclose(logarithms(windows), expected, atol=1e-3)
+    predictor = {"sfreq": 125, "bands": step.bands_, "whitening": whitening}
+    logs = window_logarithms(predictor | {"floor": 0.1}, windows)
+    assert_allclose(logs, expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("placed", [True, False])
 def test_weights_on_the_logarithms_give_the_discriminant(placed):
     rng, names = np.random.default_rng(0), ["C3", "Cz", "C4", "FC3", "FC4", "P3"]
-    layout = Layout.of(6, 6, Geometry.of(standard_positions(names)) if placed else None)
+    columns = columns_for(6, 6, standard_positions(names) if placed else None)
     windows = rng.normal(size=(30, 6, 200))
-    windows[:, 0] *= rng.lognormal(size=(30, 1))  # so that it is trusted less
+    windows[:, 0] *= rng.lognormal(size=(30, 1))  # so that it counts less
     covariances = skcsp.BandCovariances(100).fit_transform(windows)
-    reference, _ = Reference.fit_transform(covariances, np.ones(30), layout)
+    session, _, _ = align(covariances, np.ones(30), columns)
     logs = logm(covariances)
-    weights = rng.normal(size=layout.n_features), rng.normal(size=layout.n_free)
-    discriminant = Discriminant(*weights, 0.5, 3.0, np.ones(4))
-    table = reference.features(logs, layout)
-    inputs = Inputs(table, reference.plain_logs(table, layout, 0))
-    folded, intercept = _on_logarithms(discriminant, reference, layout)
-    assert_allclose(logs.reshape(30, -1) @ folded + intercept, discriminant(inputs))
+    discriminant = {"slope": 0.5, "intercept": 3.0}
+    discriminant["weights"] = rng.normal(size=columns.n_features)
+    discriminant["csp_weights"] = rng.normal(size=(6, 6))
+    inputs = discriminant_inputs(session, logs, columns.features(session, logs), 0)
+    predictor = make_predictor(session, [discriminant], columns, 0)
+    assert_allclose(log_odds(predictor, logs)[:, 0], scores_of(discriminant, inputs))

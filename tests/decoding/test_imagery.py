@@ -178,7 +178,7 @@ def test_a_long_run_of_partial_fits_stays_small_and_close_to_one_fit(
     decoder = clone(whole)
     for first in range(0, 60, 6):
         decoder.partial_fit(trials[first : first + 6], trials.y[first : first + 6])
-    assert len(decoder._model.memory) == 12
+    assert len(decoder._training["batch"]["labels"]) == 12
     scores = [each.decision_function(trials[60:]) for each in (decoder, whole)]
     assert np.corrcoef(scores)[0, 1] > 0.95
     assert_allclose(decoder.activations_, whole.activations_, atol=0.15)

@@ -8,14 +8,14 @@ from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
 from skcsp import CSP
-from skcsp._core.electrodes import Geometry, standard_positions
+from skcsp._core.electrodes import standard_positions
 from skcsp._decoding import regression
-from skcsp._decoding.layout import Layout
-from skcsp._decoding.regression import Inputs, Pair, linear_kernels
+from skcsp._decoding.regression import Inputs, Pair, linear_kernels, scores_of
+from skcsp._decoding.tangent_space import columns_for
 
 from ..sources import NAMES
 
-LAYOUT = Layout.of(2, 8, Geometry.of(standard_positions(NAMES)))
+COLUMNS = columns_for(2, 8, standard_positions(NAMES))
 TARGET = np.resize([-1, 1], 20)
 # A prior this wide on the constant leaves it free.
 FREE_CONSTANT = 1e6
@@ -23,11 +23,11 @@ FREE_CONSTANT = 1e6
 
 def make_pair(weights):
     rng = np.random.default_rng(0)
-    table = rng.normal(size=(20, LAYOUT.n_features)) / 8 + 0.02 * TARGET[:, None]
-    logs = rng.normal(size=(20, LAYOUT.n_free))
-    inputs = Inputs(table, logs, rng.normal(size=20) + 0.4 * TARGET)
-    kernels = linear_kernels(table, LAYOUT)
-    return Pair(LAYOUT, inputs, kernels, TARGET, weights, 0 * TARGET, "mirrored")
+    table = rng.normal(size=(20, COLUMNS.n_features)) / 8 + 0.02 * TARGET[:, None]
+    logs = rng.normal(size=(20, 8, 8))
+    inputs = Inputs(table, (logs + logs.mT) / 2, rng.normal(size=20) + 0.4 * TARGET)
+    kernels = linear_kernels(table, COLUMNS)
+    return Pair(COLUMNS, inputs, kernels, TARGET, weights, 0 * TARGET, "mirrored")
 
 
 def test_the_ridge_is_the_average_of_gaussian_processes_by_their_evidence():
@@ -46,7 +46,7 @@ def test_the_ridge_is_the_average_of_gaussian_processes_by_their_evidence():
                 evidence.append(likelihood + np.log(prior * weight))
                 fitted.append(slope * z + kernel @ duals)
     part, _ = pair._ridge([])
-    assert_allclose(part(pair.inputs), softmax(evidence) @ fitted, atol=1e-4)
+    assert_allclose(scores_of(part, pair.inputs), softmax(evidence) @ fitted, atol=1e-4)
 
 
 def test_held_out_scores_are_those_of_a_refit(monkeypatch):
@@ -55,7 +55,7 @@ def test_held_out_scores_are_those_of_a_refit(monkeypatch):
     pair = make_pair(np.random.default_rng(1).uniform(1, 3, 20))
     part, held_out = pair._ridge([np.arange(20) < 5])
     kernel = np.tensordot([1, 2, 3], pair.kernels, 1) + FREE_CONSTANT
-    mean = part.slope * pair.inputs.expected
+    mean = part["slope"] * pair.inputs.expected
     covariance = kernel[5:, 5:] + np.diag(0.3 / pair.weights[5:])
     duals = np.linalg.solve(covariance, (TARGET - mean)[5:])
     assert_allclose(held_out[:5], mean[:5] + kernel[:5, 5:] @ duals, atol=1e-4)
@@ -64,12 +64,12 @@ def test_held_out_scores_are_those_of_a_refit(monkeypatch):
 def test_the_second_member_reads_the_filters_of_csp():
     pair = make_pair(np.ones(20))
     pair.inputs.logs[:] -= pair.inputs.logs.mean(axis=0)
-    logs = LAYOUT.from_free(pair.inputs.logs)
+    logs = pair.inputs.logs
     means = [expm(logs[side == TARGET].mean(axis=0)) for side in (-1, 1)]
     filters = CSP(2, input="covariances", norm_trace=False).fit(means, [0, 1]).filters_
     filters = filters / np.linalg.norm(filters, axis=1, keepdims=True)
     part, scores = pair._csp([], pair.weights)
-    weights = LAYOUT.from_free(part.csp_weights)
+    weights = part["csp_weights"]
     coefficients = np.vecdot(filters, filters @ weights)
     assert_allclose(filters.T * coefficients @ filters, weights, atol=1e-9)
     assert scores @ TARGET / 20 == pytest.approx(1)

@@ -14,6 +14,7 @@ import skcsp
 from skcsp import BandCovariances, TangentFeatures
 from skcsp._core.electrodes import Geometry, standard_positions
 from skcsp._decoding.logarithm import floored_log
+from skcsp._decoding.predictor import logarithms
 
 from ..sources import NAMES, as_epochs, mixed_sources, simulated
 
@@ -87,10 +88,12 @@ def test_the_features_are_those_of_the_formulas():
 
 def test_the_decoder_reads_the_features_of_the_public_steps():
     trials = simulated(12)
-    model = skcsp.Decoder().fit(trials, trials.y)._model
-    own = model.features(model.overall, model.measure(trials.X, np.arange(24)))
+    decoder = skcsp.Decoder().fit(trials, trials.y)
     steps = make_pipeline(BandCovariances(reg=0), TangentFeatures())
-    assert_allclose(own, steps.fit_transform(trials), atol=1e-9)
+    table = steps.fit_transform(trials)
+    session, columns = decoder._training["overall"], decoder._task.columns
+    own = columns.features(session, logarithms(session, steps[0].transform(trials)))
+    assert_allclose(own - own.mean(axis=0), table - table.mean(axis=0), atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -146,10 +149,8 @@ def test_what_is_no_such_covariance_is_refused(matrices, message):
 @pytest.mark.parametrize("n_channels", [4, 24])
 def test_another_length_does_not_shift_the_decoder_s_features(n_channels, n_times):
     noise = np.random.default_rng(0).normal(size=(160, n_channels, 600))
-    model = skcsp.Decoder(100).fit(noise[:100, :, :300], np.arange(100) % 2)._model
-    layout, reference = model.tangent._layout, model.overall.reference
-    table = model.features(
-        model.overall, model.measure(noise[100:, :, :n_times], np.arange(60))
-    )
-    logs = layout.from_free(layout.split(table)[-1] / reference.scales)
+    decoder = skcsp.Decoder(100).fit(noise[:100, :, :300], np.arange(100) % 2)
+    session = decoder._training["overall"]
+    other = decoder._read(noise[100:, :, :n_times]).measure(np.arange(60))
+    logs = logarithms(session, other["covariances"], other["dof"]) - session["centre"]
     assert abs(logs.diagonal(0, 2, 3).mean()) < 0.1  # up to 0.7 uncorrected

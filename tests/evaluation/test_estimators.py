@@ -21,7 +21,7 @@ from sklearn.model_selection import (
 from sklearn.pipeline import make_pipeline
 
 from skcsp import CSP, Align, BandCovariances, Decoder, TangentFeatures, compare
-from skcsp._decoding.model import Model
+from skcsp._decoding.batches import BandTrials
 
 from ..sources import NAMES, as_skcsp_trials, mixed_sources, simulated
 from .test_design import fits_of
@@ -153,12 +153,14 @@ def test_the_decoder_s_permutations_equal_those_of_scikit_learn():
 
 @pytest.mark.parametrize("design", [{"cv": 4}, {"cv": LeaveOneGroupOut()}])
 def test_permutations_share_the_decoder_s_features(design, monkeypatch):
-    calls, align = [], Model.align
-    monkeypatch.setattr(Model, "align", lambda *x: calls.append(1) or align(*x))
+    calls, align = [], BandTrials.align
+    counting = staticmethod(lambda *x: calls.append(len(x[0])) or align(*x))
+    monkeypatch.setattr(BandTrials, "align", counting)
     trials = sessions_of_other_gains()
     groups = None if design["cv"] == 4 else SESSIONS
     score_of(Decoder(imagery=None), trials, n_permutations=3, groups=groups, **design)
-    assert len(calls) == 2 * 4  # for the true labels, and for all others
+    n_sessions = 1 if groups is None else 5  # three, all together, and the new one
+    assert len(calls) == 2 * 4 * n_sessions  # for the true labels, and for all others
 
 
 def test_with_a_decoder_labels_are_shuffled_within_stratified_folds():
@@ -175,7 +177,7 @@ def test_with_a_decoder_labels_are_shuffled_within_stratified_folds():
 def test_only_the_true_labels_can_contradict_the_decoder(decoder, monkeypatch):
     trials = simulated(ch_names=tuple(NAMES), effect=0.6)
     # At this level, half of all shuffled labels would.
-    monkeypatch.setattr("skcsp._decoding.model._CONTRADICTION_LEVEL", 0.5)
+    monkeypatch.setattr("skcsp._decoding.training._CONTRADICTION_LEVEL", 0.5)
     result = score_of(decoder, trials, cv=2, n_permutations=4)
     assert (result.p_values[0], result.notes) == (0.2, [])
     swapped = np.where(trials.y == "left", "right", "left")

@@ -156,7 +156,7 @@ def document(model, version=1):
 @pytest.mark.parametrize(
     ("member", "data", "message"),
     [
-        ("model.json", document({}, version=2), "newer.*Upgrade skcsp"),
+        ("model.json", document({}, version=3), "newer.*Upgrade skcsp"),
         (
             "model.json",
             document({"class": "os:getcwd", "state": {}}),

@@ -2,7 +2,6 @@ import pickle
 import pickletools
 from pathlib import Path
 
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
@@ -10,7 +9,6 @@ from sklearn.base import clone
 import skcsp
 
 from ..programs import run_python
-from ..sources import mixed_sources
 from .store import CAP, RECORDED, output
 
 pytestmark = pytest.mark.filterwarnings(
@@ -114,33 +112,5 @@ def test_new_pickles_name_public_paths(name):
     assert next(text for _, text, _ in steps if isinstance(text, str)) == "skcsp"
 
 
-def test_a_decoder_of_the_first_release_must_be_fitted_again_to_adapt():
-    (decoder,) = [e for e, *_ in load("1.0.0") if isinstance(e, skcsp.Decoder)]
-    X, y, _ = mixed_sources(n_channels=4)
-    with pytest.raises(ValueError, match="Fit it again"):
-        decoder.adapt(X)
-    expected = clone(decoder).fit(X, y).predict_proba(X)
-    assert_allclose(decoder.fit(X, y).adapt(X).predict_proba(X), expected, atol=0.01)
-
-
 def test_an_array_keeps_its_channel_names():
     assert skcsp.BandPass(100).fit(load("1.1.0")["named"]).ch_names_ == ["C3", "Cz"]
-
-
-def test_a_decoder_of_the_second_release_adapts_as_it_did(tmp_path):
-    (decoder,) = [
-        e
-        for e, *_ in load("1.1.0")["estimators"]
-        if isinstance(e, skcsp.Decoder) and e.ch_names_
-    ]
-    then = np.load(Path(__file__).with_name("1.1.0-adapted.npz"))
-    X, y = then["X"], then["y"]
-    assert_allclose(
-        decoder.adapt(X).predict_proba(X), then["without_labels"], atol=1e-8
-    )
-    skcsp.save(decoder, tmp_path / "again.skcsp")
-    decoder = skcsp.load(tmp_path / "again.skcsp").adapt(X, y)
-    assert_allclose(decoder.predict_proba(X), then["with_labels"], atol=1e-8)
-    assert_allclose(decoder.patterns_, then["patterns"], atol=1e-8)
-    with pytest.raises(ValueError, match=r"had no partial_fit\. Fit it again"):
-        decoder.partial_fit(X, y)

@@ -1,0 +1,357 @@
+"""How the decoder learns, and what it keeps in order to go on.
+
+``learn`` takes trials through the steps of docs/decoder.md: it aligns each session,
+standardises the expected effect, and fits a discriminant to each pair of classes.
+``make_predictor`` then folds a session and the discriminants into plain arrays.
+"""
+
+import warnings
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from .._preprocessing.sessions import (
+    ENOUGH_TO_REPLACE,
+    fit_class_model,
+    warn_of_imbalance,
+)
+from .bands import Bands
+from .batches import (
+    BandTrials,
+    join,
+    pack,
+    rows_by_group,
+    sample,
+    split_into_batches,
+    take,
+)
+from .earlier_releases import linearise
+from .imagery import band_weights, expected_change, kind_of_pair
+from .predictor import Arrays, expected_effect, log_odds
+from .regression import Inputs, Pair, balance, combine, linear_kernels, prior, scores_of
+from .tangent_space import NEGLIGIBLE, Aligned, Columns, columns_for, robust_weights
+
+# One-sided. Low enough to stay under 5 % when it is tested after each of 50 trials.
+_CONTRADICTION_LEVEL = 0.005
+_ONLY_FOR_FEATURES = "centre", "electrode_weights", "scales"
+
+# The state is a dict, and never changed in place, so a failure changes nothing.
+UNTRAINED: Arrays = {
+    "sessions": {},  # by group; under None, that of trials without groups
+    "overall": None,  # the session of all training trials together
+    "discriminants": [],  # for each pair of classes
+    "before_adapt": None,  # the discriminants then, if adapt was called
+    "former": None,  # in their place, the predictor of release 1.0 or 1.1
+    # The latest batch is fitted anew with each trial that joins it. Of earlier ones,
+    # only the mean discriminants and the names of the sessions remain.
+    "batch": None,
+    "closed_discriminants": [],
+    "closed_sessions": [],
+    "n_trials": 0,
+    "total_weight": 0.0,
+    "class_model": None,  # to notice a new session that holds one class
+    "contradicted": [],  # the pairs whose labels run against the expected effect
+}
+
+
+@dataclass
+class Task:
+    """The classes to tell apart, and the bands and electrodes to do it with."""
+
+    classes: np.ndarray
+    imagery: list[str | None]
+    bands: Bands
+    n_channels: int
+    positions: np.ndarray | None
+
+    def __post_init__(self) -> None:
+        self.pairs = list(combinations(range(len(self.classes)), 2))
+        self.columns = columns_for(len(self.bands), self.n_channels, self.positions)
+        self.csp_band = int(np.ptp(self.bands, axis=1).argmax())
+
+    def working_positions(self, session: Arrays) -> np.ndarray | None:
+        """Return the positions, with NaN for the electrodes that are dead."""
+        if self.positions is None:
+            return None
+        is_alive = session["amplitudes"][:, np.newaxis] > 0
+        return np.where(is_alive, self.positions, np.nan)
+
+
+def learn(state: Arrays, task: Task, trials: BandTrials, known: Arrays) -> Arrays:
+    """Add trials, of which ``known`` holds the labels, weights and groups."""
+    counted = np.flatnonzero(known["weights"])
+    state = state | {
+        "n_trials": state["n_trials"] + len(counted),
+        "total_weight": state["total_weight"] + float(known["weights"].sum()),
+    }
+    unit = min(1, state["total_weight"] / state["n_trials"])  # shares are no counts
+    for rows in split_into_batches(known, trials.batch_size):
+        batch = trials.measure(rows) | {k: each[rows] for k, each in known.items()}
+        if (old := state["batch"]) and len(old["dof"]) + len(rows) > trials.batch_size:
+            state = _close_batch(state, trials.batch_size)
+        elif old:
+            batch = join(old, batch)
+        state = state | {"batch": pack(batch)}
+        batch = batch | {"weights": batch["weights"] / unit}
+        state = _fit_batch(state, task, trials, batch)
+
+    if state["before_adapt"] is not None or state["former"] is not None:
+        return state
+    if len(state["sessions"]) == 1:
+        return state | {"overall": next(iter(state["sessions"].values()))}
+    if len(rows) < len(counted):
+        rows = sample(counted)
+        batch = trials.measure(rows) | {"weights": known["weights"][rows] / unit}
+    elif state["closed_sessions"]:  # the latest batch is only a part of all trials
+        return state
+    batch = take(batch, sample(np.arange(len(batch["dof"]))))
+    return state | {"overall": new_session(task, trials, batch).session}
+
+
+def adapt(state: Arrays, task: Task, trials: BandTrials, known: Arrays) -> Arrays:
+    """Start a new session from what was learnt before the first call."""
+    named = {name: s for name, s in state["sessions"].items() if name is not None}
+    before = state["before_adapt"]
+    fresh = UNTRAINED | {
+        key: state[key] for key in ("overall", "former", "class_model")
+    }
+    fresh |= {"sessions": named, "closed_sessions": list(named)}
+    fresh["before_adapt"] = state["discriminants"] if before is None else before
+    if state["former"] is not None:
+        fresh["before_adapt"] = []
+    return learn(fresh, task, trials, known)
+
+
+def new_session(task: Task, trials: BandTrials, batch: Arrays) -> Aligned:
+    """Align trials on each other, and standardise each pair's expected effect."""
+    covariances, weights = batch["covariances"], batch["weights"]
+    session, logs, table = trials.align(
+        covariances, weights, task.columns, batch["dof"]
+    )
+    shares, positions = robust_weights(covariances, weights), None
+    if (geometry := task.columns.geometry) is not None:
+        positions = task.working_positions(session)
+    electrodes = session["electrode_weights"]
+    effects = np.zeros((len(task.pairs), *logs.shape[1:]))
+    for effect, (first, second) in zip(effects, task.pairs, strict=True):
+        change = expected_change(task.imagery[first], task.imagery[second], positions)
+        if change is not None and geometry is not None:
+            # These weights give diag(S L S) . change, in each band.
+            effect[:] = geometry.blur * change @ geometry.blur
+            effect *= electrodes[:, :, np.newaxis] * electrodes[:, np.newaxis]
+            effect *= session["scales"][:, -1, np.newaxis, np.newaxis]
+            scores = np.einsum("nbij,bij->nb", logs, effect)
+            factors = band_weights(task.bands) * _per_spread(scores, shares)
+            factors *= _per_spread(scores @ factors, shares)
+            effect *= factors[:, np.newaxis, np.newaxis]
+    # New trials scatter around the mean of n others this much more than those do.
+    confidence = float((weights.sum() - 1) / (weights.sum() + 1))
+    session = session | {"effect_weights": effects, "confidence": confidence}
+    return _centred(Aligned(session, logs, table), shares)
+
+
+def make_predictor(
+    session: Arrays, discriminants: list[Arrays], columns: Columns, csp_band: int
+) -> Arrays:
+    """Fold a session's features and CSP into weights on its logarithms."""
+    weights = np.array(
+        [columns.on_logarithms(session, each["weights"]) for each in discriminants]
+    )
+    csp_weights, slopes, intercepts = (
+        np.array([each[name] for each in discriminants])
+        for name in ("csp_weights", "slope", "intercept")
+    )
+    weights[:, csp_band] += session["scales"][csp_band, -1] * csp_weights
+    intercepts = intercepts - np.tensordot(weights, session["centre"], 3)
+    predictor = {k: each for k, each in session.items() if k not in _ONLY_FOR_FEATURES}
+    return predictor | {"weights": weights, "intercepts": intercepts, "slopes": slopes}
+
+
+def predictor_of(state: Arrays, task: Task, session: Arrays) -> Arrays:
+    """Return the predictor for the trials of a session."""
+    discriminants = state["discriminants"]
+    if state["former"] is not None and not state["sessions"]:
+        discriminants = _from_former(state, task, session)
+    return make_predictor(session, discriminants, task.columns, task.csp_band)
+
+
+def check_balance(state: Arrays, task: Task, session: Arrays, logs: np.ndarray) -> None:
+    """Warn if the unlabelled trials of a new session seem to be of one class."""
+    if state["class_model"] is not None:
+        # Standardised on themselves, trials of one class would spread like any others.
+        named = (own for name, own in state["sessions"].items() if name is not None)
+        trained = next(named, state["overall"])
+        discriminants = state["before_adapt"] or state["discriminants"]
+        predictor = make_predictor(trained, discriminants, task.columns, task.csp_band)
+        logs = logs + (trained["centre"] - session["centre"])
+        warn_of_imbalance(state["class_model"], log_odds(predictor, logs))
+
+
+def _fit_batch(state: Arrays, task: Task, trials: BandTrials, batch: Arrays) -> Arrays:
+    """Align each session of a batch, and fit the discriminants to its labels."""
+    index = {label: code for code, label in enumerate(task.classes.tolist())}
+    sessions, groups, parts = (
+        dict(state["sessions"]),
+        rows_by_group(batch["groups"]),
+        [],
+    )
+    for number, (name, rows) in enumerate(groups.items()):
+        own = take(batch, rows)
+        codes = np.array([index.get(label, -1) for label in own["labels"]])
+        shares, labelled = (
+            robust_weights(own["covariances"], own["weights"]),
+            codes >= 0,
+        )
+        if is_mixed := len(set(codes[labelled])) > 1:
+            shares[labelled] = balance(shares[labelled], codes[labelled])
+        else:  # aligning erases that class
+            codes[:] = -1
+        if name in state["closed_sessions"]:
+            session = sessions[name]
+            logs = trials.logarithms(session, own["covariances"], own["dof"])
+            table = task.columns.features(session, logs)
+        else:
+            session, logs, table = _centred(new_session(task, trials, own), shares)
+            is_alone = len(groups) == 1 and not sessions and state["former"] is None
+            # Too few trials, or those of one class, would align worse than the others.
+            if (
+                is_alone
+                or name in sessions
+                or not labelled.all()
+                or (name is None and state["before_adapt"] is not None)
+                or (is_mixed and (name is not None or len(rows) >= ENOUGH_TO_REPLACE))
+            ):
+                sessions[name] = session
+        power = np.log(own["covariances"].diagonal(0, 2, 3).clip(np.finfo(float).tiny))
+        power -= np.average(power, 0, shares)
+        power *= session["amplitudes"] > 0
+        inputs = discriminant_inputs(session, logs, table, task.csp_band)
+        parts.append(
+            (codes, own["weights"], np.full_like(rows, number), power, *inputs)
+        )
+    joined = (
+        parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    )
+    codes, weights, numbers, power, *columns = joined
+
+    earlier = state["before_adapt"]
+    if state["former"] is not None:
+        earlier = _from_former(state, task, session)
+    discriminants, held_out, contradicted = _fit_pairs(
+        task, Inputs(*columns), codes, weights, numbers, power, earlier
+    )
+    if closed := state["closed_discriminants"]:
+        discriminants = list(map(_average, closed, discriminants))
+    class_model = state["class_model"]
+    if earlier is None and (labelled := codes >= 0).any():
+        class_model = (
+            fit_class_model(held_out[labelled], codes[labelled]) or class_model
+        )
+    return state | {
+        "sessions": sessions,
+        "discriminants": discriminants,
+        "class_model": class_model,
+        "contradicted": contradicted,
+    }
+
+
+def discriminant_inputs(
+    session: Arrays, logs: np.ndarray, table: np.ndarray, csp_band: int
+) -> Inputs:
+    """Return what the discriminants read, with a column of ``expected`` a pair."""
+    # Here all electrodes count in full: one also varies much if it holds the effect.
+    plain = logs[:, csp_band] - session["centre"][csp_band]
+    plain *= session["scales"][csp_band, -1]
+    if "effect_weights" not in session:
+        return Inputs(table, plain, np.zeros(len(logs)))
+    return Inputs(table, plain, expected_effect(session, logs))
+
+
+def _fit_pairs(
+    task: Task,
+    inputs: Inputs,
+    codes: np.ndarray,  # of each trial's class; -1 if it has no label
+    weights: np.ndarray,
+    groups: np.ndarray,
+    power: np.ndarray,  # (n_trials, n_bands, n_channels), its logarithm
+    earlier: list[Arrays] | None,
+) -> tuple[list[Arrays], np.ndarray, list[int]]:
+    """Return the discriminants, held-out log odds, and the contradicted pairs."""
+    kernels = linear_kernels(inputs.table, task.columns)
+    discriminants, held_out, contradicted = [], np.zeros_like(inputs.expected), []
+    for number, (first, second) in enumerate(task.pairs):
+        kind = kind_of_pair(task.imagery[first], task.imagery[second])
+        before = earlier[number] if earlier else None
+        target = (codes == second) * 1 - (codes == first)
+        if np.ptp(target) < 2:
+            discriminants.append(before or _unmeasured(prior(task.columns, kind), task))
+            continue
+        own, rows = inputs._replace(expected=inputs.expected[:, number]), target != 0
+        pair = Pair(
+            task.columns, own, kernels, target, weights, groups, kind
+        ).labelled()
+        fitted, scores = pair.fit(before if before and before["precision"] else None)
+        # Unlabelled trials show the middle too, and a few labels show it poorly.
+        fitted["intercept"] *= np.average(codes >= 0, weights=weights)
+        held_out[:, number] = scores_of(fitted, own)
+        held_out[rows, number] = scores
+        fitted["activation"], fitted["precision"] = pair.difference(power[rows])
+        discriminants.append(fitted)
+        if pair.p_of_opposite_sign() < _CONTRADICTION_LEVEL / len(task.pairs):
+            contradicted.append(number)
+    return discriminants, held_out, contradicted
+
+
+def _centred(aligned: Aligned, shares: np.ndarray) -> Aligned:
+    """Move a session's centre to the mean of its trials, by their shares."""
+    session, logs, table = aligned
+    shares = shares / shares.sum()
+    centre = np.einsum("n,nbij->bij", shares, logs)
+    intercepts = -np.tensordot(session["effect_weights"], centre, 3)
+    session = session | {"centre": centre, "effect_intercepts": intercepts}
+    return Aligned(session, logs, table - shares @ table)
+
+
+def _close_batch(state: Arrays, size: int) -> Arrays:
+    if len(set(state["batch"]["labels"]) - {None}) == 1:
+        warnings.warn(
+            f"The decoder learns from {size} trials at a time, and the last ones were "
+            "all of one class. Pass the classes mixed.",
+            stacklevel=2,
+        )
+    return state | {
+        "closed_discriminants": state["discriminants"],
+        "closed_sessions": list(state["sessions"]),
+    }
+
+
+def _average(first: Arrays, second: Arrays) -> Arrays:
+    """Average two discriminants, by the precision of the labels behind each."""
+    precisions = np.array([first["precision"], second["precision"]])
+    if not precisions.all():
+        return second if precisions[1] else first
+    total = float(precisions.sum())
+    return combine([first, second], precisions / total) | {"precision": total}
+
+
+def _from_former(state: Arrays, task: Task, session: Arrays) -> list[Arrays]:
+    """Express what a decoder of release 1.0 or 1.1 knows as today's discriminants."""
+    blank = _unmeasured(prior(task.columns, "unknown"), task) | {"slope": 0.0}
+    return [
+        blank | {"weights": task.columns.on_features(session, own), "precision": 1.0}
+        for own in linearise(state["former"], session)
+    ]
+
+
+def _unmeasured(discriminant: Arrays, task: Task) -> Arrays:
+    activation = np.full((len(task.bands), task.n_channels), np.nan)
+    return discriminant | {"activation": activation, "precision": 0.0}
+
+
+def _per_spread(scores: np.ndarray, weights: Any) -> np.ndarray:
+    """Return 1 over the standard deviation along the first axis, or 0 if that is 0."""
+    centred = scores - np.average(scores, 0, weights)
+    variance = np.average(centred**2, 0, weights)
+    return (variance > NEGLIGIBLE**2) / np.sqrt(np.maximum(variance, NEGLIGIBLE**2))
