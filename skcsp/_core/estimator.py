@@ -18,10 +18,37 @@ from .threads import TrialData
 Named = TypeVar("Named", bound=Callable[..., Any])
 
 
+class _PublicPath(str):
+    """A class's ``__module__`` that reads as the public path, and finds the real one.
+
+    pickle writes the text down, whereas ``inspect`` looks it up in ``sys.modules``.
+    """
+
+    home: str
+
+    def __hash__(self) -> int:
+        return hash(self.home)
+
+    def __eq__(self, other: object) -> bool:
+        return other in (self.home, str(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+
 def public(definition: Named) -> Named:
     """Have pickles name a class or function by its public path, which never moves."""
-    definition.__module__ = definition.__module__.partition("._")[0]
-    return definition
+    path = definition.__module__.partition("._")[0]
+    if not isinstance(definition, type):  # a function knows its source by itself
+        definition.__module__ = path
+        return definition
+    module = _PublicPath(path)
+    module.home = definition.__module__
+    line = vars(definition).get("__firstlineno__")
+    definition.__module__ = module
+    if line:  # from Python 3.13 on, inspect needs it, and a new module drops it
+        definition.__firstlineno__ = line  # type: ignore[attr-defined]
+    return cast(Named, definition)
 
 
 def all_or_nothing(method: Named) -> Named:

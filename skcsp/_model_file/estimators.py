@@ -154,7 +154,7 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         return {"tuple": each(value)}
     if isinstance(value, Mapping):
         return {"dict": [each((plain_name(k), item)) for k, item in value.items()]}
-    if type(value) in (list, range) or hasattr(value, "tolist"):  # such as an Index
+    if type(value) in (list, range):
         return each(value)
     return _encode_object(value, arrays)
 

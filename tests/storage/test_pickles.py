@@ -1,5 +1,7 @@
+import io
 import pickle
-import pickletools
+import re
+from inspect import getsource
 from pathlib import Path
 
 import pytest
@@ -18,6 +20,19 @@ pytestmark = pytest.mark.filterwarnings(
 
 def load(name):
     return pickle.loads(Path(__file__).with_name(f"{name}.pickle").read_bytes())
+
+
+def named_in(pickled):
+    """Return the paths of skcsp that opening a pickle asks for."""
+    paths = set()
+
+    class Unpickler(pickle.Unpickler):
+        def find_class(self, module, name):
+            paths.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    Unpickler(io.BytesIO(pickled)).load()
+    return {path for path in paths if path.startswith("skcsp")}
 
 
 def tolerance(estimator, release):
@@ -107,9 +122,11 @@ def test_a_program_need_not_import_skcsp_first():
 @pytest.mark.parametrize(
     "name", sorted(set(skcsp.__all__) - {"datasets", "linalg", "plots"})
 )
-def test_new_pickles_name_public_paths(name):
-    steps = pickletools.genops(pickle.dumps(getattr(skcsp, name)))
-    assert next(text for _, text, _ in steps if isinstance(text, str)) == "skcsp"
+def test_new_pickles_name_public_paths_and_editors_find_the_source(name):
+    public = getattr(skcsp, name)
+    for protocol in range(pickle.HIGHEST_PROTOCOL + 1):
+        assert named_in(pickle.dumps(public, protocol)) == {f"skcsp.{public.__name__}"}
+    assert re.search(rf"^(class|def) {public.__name__}\b", getsource(public), re.M)
 
 
 def test_an_array_keeps_its_channel_names():
