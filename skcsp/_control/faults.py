@@ -6,12 +6,13 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 from scipy.signal.windows import hann
 
 from .signals import slide
 
-# The limits are round values that planted faults pass, and that the sound recordings
-# of the development data seldom or never reach.
+# The limits are round values that planted faults pass, and that the benchmarks' sound
+# recordings seldom or never reach.
 
 # Amplitude is that of the change over _LAG seconds, which is blind to offsets and
 # deaf to slow waves, in blocks of _BLOCK seconds.
@@ -29,9 +30,13 @@ _CLIPPED_SHARE, _CLIPPED_SAMPLES = 0.025, 8
 # The spectrum is that of a window's last half second, to notice a change early.
 _SPECTRUM_SECONDS = 0.5
 _RHYTHMS = (8, 15), (15, 30)  # mu and beta, in Hz
-_MAINS = 35, math.inf  # Hz; at a rate of 100 Hz, hum of 60 Hz appears at 40
-# Sound channels may carry ten times more hum than EEG. A loose one also loses its EEG.
-_RHYTHMS_LOST, _HUM_OVER_RHYTHMS = 1 / 5, 6
+_MAINS, _HARMONICS = (50, 60), (2, 3)
+_LOWEST_HUM = 35  # Hz; at a rate of 100 Hz, hum of 60 Hz appears at 40
+# Sound channels may carry ten times more hum than EEG. A loose one also loses its EEG:
+# to the first share at once, or to the second for longer than sound rhythms pause.
+_RHYTHMS_LOST, _RHYTHMS_WEAK, _HUM_OVER_RHYTHMS = 1 / 10, 1 / 5, 6
+# Or it picks up so many times more hum than the others, where it did not before.
+_HUM_STANDS_OUT = 8
 
 # A change of gain lasts, is large, and is alike in the channels and in both rhythms.
 _GAIN_SECONDS, _GAIN_FACTOR, _GAIN_SPREAD = 10, 2, 1.5
@@ -42,37 +47,60 @@ class Measures(NamedTuple):
     """What the checks read of each channel, in one window or with a row for each."""
 
     blocks: np.ndarray  # the amplitudes, along a further axis
-    sizes: np.ndarray  # the largest block and the two rhythms, along a further axis
+    # Along a further axis: the largest block without the hum, the two rhythms, and the
+    # largest block with the hum.
+    sizes: np.ndarray
     hum: np.ndarray  # the strongest line above the rhythms
     clipped: np.ndarray
+
+
+class _Plan(NamedTuple):
+    lag: int
+    edges: np.ndarray  # of the blocks
+    mains: list[np.ndarray]  # orthonormal waves, for the first block and for the others
+    taper: np.ndarray
+    bands: np.ndarray  # the spectral lines of each rhythm, and of hum
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def measure(samples: np.ndarray, sfreq: float, n_times: int, n_step: int) -> Measures:
     """Measure the windows that slide over samples of shape (n_channels, n_samples)."""
-    lag, edges, taper, bands = _plan(sfreq, n_times)
-    power = slide((samples[:, lag:] - samples[:, :-lag]) ** 2, n_times - lag, n_step)
-    blocks = np.add.reduceat(power, edges[:-1], axis=2) / (edges[1:] - edges[:-1])
-    blocks = np.sqrt(blocks)
+    lag, edges, mains, taper, bands = _plan(sfreq, n_times)
+    changes = slide(samples[:, lag:] - samples[:, :-lag], n_times - lag, n_step)
+    first, others = changes[..., np.newaxis, : edges[1]], changes[..., edges[1] :]
+    parts = first, others.reshape(*changes.shape[:2], -1, len(mains[1]))
+    waves = (part @ basis for part, basis in zip(parts, mains, strict=True))
+    power, of_mains = (
+        np.concatenate([np.vecdot(x, x) for x in each], 2) / (edges[1:] - edges[:-1])
+        for each in (parts, waves)
+    )
+    # Noise too has some power there, so only hum that dominates is taken out.
+    of_mains *= (2 * of_mains.sum(axis=2) > power.sum(axis=2))[..., np.newaxis]
     windows = slide(samples, n_times, n_step)
     lines = abs(np.fft.rfft(windows[..., -len(taper) :] * taper)) ** 2
-    sizes = np.empty((*blocks.shape[:2], 3))
-    sizes[..., 0], sizes[..., 1:] = blocks.max(axis=2), np.sqrt(lines @ bands[:, :-1])
+    sizes = np.empty((*power.shape[:2], 4))
+    sizes[..., 0] = np.fmax.reduce(power - of_mains, axis=2, initial=0)
+    sizes[..., 1:3], sizes[..., 3] = lines @ bands[:, :-1], power.max(axis=2)
+    sizes[..., 0][~np.isfinite(sizes[..., 3])] = np.nan
     hum = np.sqrt((lines * bands[:, -1]).max(axis=2))
-    return Measures(blocks, sizes, hum, _are_clipped(windows))
+    return Measures(np.sqrt(power), np.sqrt(sizes), hum, _are_clipped(windows))
 
 
 @cache
-def _plan(sfreq: float, n_times: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-    """Return the lag, the blocks' edges, the taper, and each band's spectral lines."""
+def _plan(sfreq: float, n_times: int) -> _Plan:
     lag, size = math.ceil(_LAG * sfreq), math.ceil(_BLOCK * sfreq)
     # The first block takes the remainder, so that every sample is looked at.
     edges = np.arange((n_times - lag) % size, n_times - lag + 1, size)
     edges[0] = 0
+    lines = [f for f in _MAINS if abs(f - round(f / sfreq) * sfreq) >= _LOWEST_HUM]
+    lines += [k * f for k in _HARMONICS for f in _MAINS if k * f < sfreq / 2]
+    phases = (2 * np.pi / sfreq * np.outer(range(n), lines) for n in (edges[1], size))
+    mains = [orth(np.hstack([np.cos(x), np.sin(x)]), 1e-6) for x in phases]
     n_last = min(n_times, round(_SPECTRUM_SECONDS * sfreq))
     hertz = np.fft.rfftfreq(n_last, 1 / sfreq)[:, np.newaxis]
-    low, high = np.transpose([*_RHYTHMS, _MAINS])
-    return lag, edges, hann(n_last, sym=False), 1.0 * ((low <= hertz) & (hertz < high))
+    low, high = np.transpose([*_RHYTHMS, (_LOWEST_HUM, math.inf)])
+    bands = 1.0 * ((low <= hertz) & (hertz < high))
+    return _Plan(lag, edges, mains, hann(n_last, sym=False), bands)
 
 
 def _are_clipped(windows: np.ndarray) -> np.ndarray:
@@ -84,11 +112,15 @@ def _are_clipped(windows: np.ndarray) -> np.ndarray:
     return (counts >= least) & (ends[0] < ends[1])
 
 
-def amplitude_fault(
-    window: np.ndarray, ratios: np.ndarray, clipped: np.ndarray, names: np.ndarray
+def _amplitude_fault(
+    window: np.ndarray,
+    ratios: np.ndarray,  # of the blocks to the levels
+    peaks: np.ndarray,  # the same of each channel's largest block, without the hum
+    clipped: np.ndarray,
+    names: np.ndarray,
 ) -> str:
-    """Judge a window by its blocks' ratios to the levels; "" if it is sound."""
-    least, most = ratios.min(), ratios.max()
+    """Judge a window by its amplitudes; "" if it is sound."""
+    least, most = ratios.min(), peaks.max()
     if least >= _FLAT and most <= _ARTEFACT and not clipped.any():
         return ""
     missing = ~np.isfinite(window)
@@ -97,14 +129,15 @@ def amplitude_fault(
     if missing.any():
         return _blame("NaN", names[missing.any(axis=1)])
     typical = np.median(ratios)
-    if typical > _OTHER_UNIT or 0 < least <= most < 1 / _OTHER_UNIT:
+    is_large = typical > _OTHER_UNIT and np.median(peaks) > _OTHER_UNIT
+    if is_large or 0 < least <= ratios.max() < 1 / _OTHER_UNIT:
         size = "large" if typical > 1 else "small"
         return f"far too {size}: an artefact, or another unit than in training"
     if (flat := (ratios.min(axis=1) < _FLAT) & ~clipped).any():
         return _blame("flat", names[flat])
     if clipped.any():
         return _blame("saturated", names[clipped])
-    return _blame("artefact", names[ratios.max(axis=1) > _ARTEFACT])
+    return _blame("artefact", names[~(peaks <= _ARTEFACT)])
 
 
 def _blame(fault: str, names: np.ndarray) -> str:
@@ -123,10 +156,11 @@ class Monitor:
         n_times: int,
         n_step: int,
     ) -> None:
-        self._levels, self._names = levels, np.array(names)
+        self._levels, self._trained, self._names = levels, levels[:, 3], np.array(names)
         self._sfreq, self._n_times, self._n_step = sfreq, n_times, n_step
         self._step = n_step / sfreq
         self._hum, self._hum_seconds = "", 0.0
+        self._weak_seconds = np.zeros(len(names))
         self._gain = 1.0
         self._changed: list[np.ndarray] = []
         self._levels_before = levels  # that change began
@@ -145,8 +179,13 @@ class Monitor:
 
     def _judge(self, window: np.ndarray, own: Measures) -> str:
         blocks = own.blocks / self._levels[:, :1]
-        reason = amplitude_fault(window, blocks, own.clipped, self._names)
-        if np.isnan(self._levels[0, 1]):  # release 1.1 measured amplitudes alone
+        if is_of_1_1 := np.isnan(self._levels[0, 1]):  # it measured no rhythms
+            own.sizes[:, 0] = own.sizes[:, 3]
+        # Hum raises the limit as it did in training, but hardly beyond that.
+        highest = np.maximum(self._levels[:, 0], 2 * self._gain * self._trained)
+        peaks = own.sizes[:, 0] / np.minimum(self._levels[:, 3], highest)
+        reason = _amplitude_fault(window, blocks, peaks, own.clipped, self._names)
+        if is_of_1_1:
             return self._follow_levels(own, reason)
         hum = self._hum_fault(own)
         # At some rates, the change over _LAG is blind to pure hum.
@@ -168,9 +207,20 @@ class Monitor:
         return reason
 
     def _hum_fault(self, own: Measures) -> str:
-        """Name the channels that hold only hum, until it has left the window."""
-        rhythms, usual = (np.hypot(*x.T[1:]) for x in (own.sizes, self._levels))
-        lost = rhythms < np.minimum(_RHYTHMS_LOST * usual, own.hum / _HUM_OVER_RHYTHMS)
+        """Name the channels that have come loose, until it has left the window."""
+        rhythms, usual = (np.hypot(*x.T[1:3]) for x in (own.sizes, self._levels))
+        hums = rhythms < own.hum / _HUM_OVER_RHYTHMS
+        if (lost := hums).any():
+            is_weak = hums & (rhythms < _RHYTHMS_WEAK * usual)
+            self._weak_seconds = (self._weak_seconds + self._step) * is_weak
+            lost = (self._weak_seconds > _SPECTRUM_SECONDS) | (
+                hums & (rhythms < _RHYTHMS_LOST * usual)
+            )
+            others = np.sort(own.hum)[(len(hums) - 1) // 2]
+            has_grown = own.sizes[:, 3] > _ARTEFACT * self._levels[:, 3]
+            lost |= hums & has_grown & (own.hum > _HUM_STANDS_OUT * others)
+        else:
+            self._weak_seconds[:] = 0
         self._hum_seconds -= self._step
         if lost.any():
             self._hum = _blame("hum", self._names[lost])
@@ -186,9 +236,11 @@ class Monitor:
             self._changed.append(log_ratios)
             if len(self._changed) * self._step < _GAIN_SECONDS:
                 return
-            peaks, mu, beta = np.median(self._changed, axis=0).T
+            peaks, mu, beta, _ = np.median(self._changed, axis=0).T
             gain = np.median(peaks)
-            misfit = np.median(np.abs([peaks - gain, mu - beta]), axis=1).max()
+            misfit = np.median(
+                np.abs([peaks - gain, mu - beta, beta - gain]), axis=1
+            ).max()
             in_all = (peaks * np.sign(gain)).min() > math.log(_GAIN_SPREAD)
             if in_all and misfit < math.log(_GAIN_SPREAD):
                 self._gain *= math.exp(gain)

@@ -23,7 +23,7 @@ _LONGEST_SEGMENT = 10
 _FEWEST_SEGMENTS = 3  # one to hold out, and two to learn from
 _MOST_FOLDS = 5  # scikit-learn's default
 _SAMPLE = 200  # windows that give the levels and the reference
-# Sound channels of the development data differ by far less.
+# Sound channels of the benchmarks' recordings differ by far less.
 _NEARLY_DEAD = 1 / 10
 _MANY_FAULTS = 0.2  # of the windows; sound recordings have a few in a hundred
 
@@ -99,7 +99,7 @@ class Windows:
 
     def drop_faults(self, names: list[str]) -> np.ndarray:
         """Leave out dead channels and faulty windows, and return the levels."""
-        levels = np.zeros((len(names), 3))
+        levels = np.zeros((len(names), 4))
         for state in range(len(self.classes) + 1):
             sizes = []
             for rows, samples in self._spans(self.sample(state)):

@@ -75,6 +75,8 @@ def convert_controller(state: State) -> State:
         }
         model["threshold_curve"] = vars(old["threshold_at"])
         model |= _detector_1_2(vars(old["detector"]))
+    # They measured the largest block only with its hum.
+    model["levels"] = model["levels"][:, [0, 1, 2, 0]]
     return state | {"_model": model | {"calibration": calibration}}
 
 
