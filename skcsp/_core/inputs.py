@@ -35,20 +35,20 @@ NO_INFO = TrialInfo()
 class NamedArray(np.ndarray):
     """Trials that carry their ``info`` from one step of a pipeline to the next.
 
-    Selecting trials or copying keeps it. Anything else might move channels or
-    samples, and loses it.
+    Selecting trials or bands keeps it, and so does copying. Anything else might move
+    channels or samples, which are the last two axes, and loses it.
     """
 
     info = NO_INFO
 
     def __getitem__(self, key: Any) -> Any:
         part = np.asarray(self)[key]
-        first, *others = key if isinstance(key, tuple) and key else (key,)
+        keys = list(key) if isinstance(key, tuple) else [key]
+        while keys and _selects_all(keys[-1]):
+            keys.pop()
         whole_trials = (
-            self.ndim == 3
-            and np.ndim(first) < 2
-            and np.shape(part)[-2:] == self.shape[1:]
-            and all(map(_selects_all, others))
+            all(each is not Ellipsis and np.ndim(each) < 2 for each in keys)
+            and sum(each is not None for each in keys) <= self.ndim - 2
         )
         return with_info(part, self.info) if whole_trials else part
 
@@ -109,14 +109,18 @@ def as_trials(
     if not all(map(_has_names, X)):
         return _join([_as_numbers(trial) for trial in X]), NO_INFO
     # scikit-learn's splitters turn Epochs into a list of one-trial Epochs.
-    trials: list[np.ndarray] = []
-    data, info = _unpack(X[0], ch_names)
-    for index, part in enumerate(X):
-        if index:
-            data, other = _unpack(part, info.ch_names)
-            check_rate(other.sfreq, info.sfreq, "the first of them are at")
-        trials.extend(data if data.ndim == 3 else [data])
-    return _join(trials), info
+    parts, info = _unpack_each(X, ch_names)
+    return _join(
+        [x for part in parts for x in (part if part.ndim == 3 else [part])]
+    ), info
+
+
+def as_matrices(X: Any) -> tuple[np.ndarray, TrialInfo]:
+    """Return an array or a list of covariances, unchecked, and what is known of it."""
+    if isinstance(X, list | tuple) and X and all(map(_has_names, X)):
+        parts, info = _unpack_each(X, None)
+        return np.array(parts), info
+    return np.asarray(X), X.info if isinstance(X, NamedArray) else NO_INFO
 
 
 def describe_channels(info: Any, picks: Sequence[int]) -> TrialInfo:
@@ -167,6 +171,19 @@ def _has_names(X: Any) -> bool:
     return _is_instance(X, "mne.epochs", "BaseEpochs") or hasattr(X, "to_epochs")
 
 
+def _unpack_each(
+    X: Sequence[Any], ch_names: Sequence[str] | None
+) -> tuple[list[np.ndarray], TrialInfo]:
+    """Unpack every item of a list, with the channels of the first."""
+    first, info = _unpack(X[0], ch_names)
+    parts = [first]
+    for item in X[1:]:
+        data, other = _unpack(item, info.ch_names)
+        check_rate(other.sfreq, info.sfreq, "the first of them are at")
+        parts.append(data)
+    return parts, info
+
+
 def _unpack(X: Any, ch_names: Sequence[str] | None) -> tuple[np.ndarray, TrialInfo]:
     """Return the wanted channels of Epochs, Trials or a NamedArray."""
     if isinstance(X, NamedArray):
@@ -201,7 +218,7 @@ def _unpack_array(
     if ch_names is None or list(ch_names) == info.ch_names:
         return data, info
     picks = find_channels(ch_names, info.ch_names or [])
-    if data.ndim == 3 and are_covariances(data):
+    if data.size and are_covariances(data.reshape(-1, *data.shape[-2:])):
         data = data[..., picks]
     positions = None if info.positions is None else info.positions[picks]
     return data[..., picks, :], TrialInfo(list(ch_names), info.sfreq, positions)

@@ -9,6 +9,7 @@ from scipy.fft import rfft
 from scipy.signal.windows import tukey
 
 from .._core.estimator import public
+from .._core.inputs import NO_INFO, TrialInfo
 from .._core.parameters import (
     BAND,
     BOOLEAN,
@@ -124,6 +125,10 @@ class BandCovariances(TrialTransformer):
 
     def _prepare(self) -> None:
         self.bands_ = choose_bands(self.sfreq_, self.bands)
+
+    def _info_out(self, info: TrialInfo) -> TrialInfo:
+        # In joined blocks, a row is a channel in one band, and no electrode.
+        return NO_INFO if self.block_diagonal and len(self.bands_) > 1 else info
 
     def _transform(self, trials: TrialData) -> np.ndarray:
         matrices = measure_covariances(trials, self.sfreq_, self.bands_)

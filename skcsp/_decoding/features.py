@@ -12,7 +12,7 @@ from .._core.amplitudes import warn_of_other_amplitudes
 from .._core.channels import find_channels
 from .._core.electrodes import locate
 from .._core.estimator import TrialEstimator, all_or_nothing, public
-from .._core.inputs import NO_INFO, NamedArray, TrialInfo
+from .._core.inputs import TrialInfo, as_matrices
 from .._core.parameters import CHANNEL_NAMES, Constraint, check_parameters
 from .._core.threads import claim_cores
 from .._core.validation import (
@@ -278,7 +278,7 @@ def _as_covariances(X: Any) -> tuple[np.ndarray, TrialInfo]:
     """Return checked matrices, with an axis for the bands, and their channels."""
     if issparse(X):
         raise TypeError("Sparse input is not supported; pass dense covariances.")
-    info, matrices = X.info if isinstance(X, NamedArray) else NO_INFO, np.asarray(X)
+    matrices, info = as_matrices(X)
     if matrices.dtype.kind == "c":
         raise ValueError("Complex data not supported: pass the real part.")
     if matrices.ndim not in (3, 4) or not 0 < matrices.shape[-1] == matrices.shape[-2]:
