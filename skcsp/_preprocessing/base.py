@@ -22,6 +22,10 @@ class TrialTransformer(TransformerMixin, TrialEstimator, auto_wrap_output_keys=N
 
     _accepts_complex: ClassVar[bool] = False
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        # Or scikit-learn would make tables of what a subclass's own methods return.
+        super().__init_subclass__(**kwargs | {"auto_wrap_output_keys": None})
+
     def _prepare(self) -> None:
         """Finish fitting, once ``n_features_in_`` and ``ch_names_`` are known."""
 

@@ -68,3 +68,43 @@ def test_listed_covariances_are_brought_into_one_order():
         TangentFeatures().fit_transform(COVARIANCES),
         atol=1e-5,
     )
+
+
+PIPELINES = [
+    [BandCovariances(), TangentFeatures()],
+    [BandCovariances(bands=[(8, 30)]), CSP(input="covariances")],
+    [skcsp.BandPass(100), skcsp.Align(), CSP(transform_into="csp_space"), CSP(m=1)],
+    [skcsp.Wavelet(100), skcsp.Analytic(), skcsp.ACSP()],
+    [skcsp.AugmentedCovariances(), skcsp.ACCSP(input="augmented")],
+    [skcsp.ChannelPairs(), skcsp.SUTCCSP(m=1)],
+    [skcsp.BandPairs(100), skcsp.SUTCCSP()],
+    [skcsp.EMD(100), CSP()],
+    [skcsp.FilterBank(make_pipeline(skcsp.Align(), CSP()), 100, n_features=4)],
+    [skcsp.FilterBank(make_pipeline(BandCovariances(), TangentFeatures()), 100)],
+]
+
+
+@pytest.mark.parametrize("steps", PIPELINES, ids=lambda steps: type(steps[0]).__name__)
+def test_pandas_output_changes_no_prediction(steps):
+    pipeline, epochs = make_pipeline(*steps, LogisticRegression()), as_epochs(X[:12])
+    expected = clone(pipeline).fit(epochs, y[:12]).predict_proba(epochs)
+
+    def check(pipeline):
+        assert_allclose(pipeline.fit(epochs, y[:12]).predict_proba(epochs), expected)
+        names = pipeline[-2].get_feature_names_out()
+        assert_array_equal(pipeline[-1].feature_names_in_, names)
+
+    check(clone(pipeline).set_output(transform="pandas"))
+    with config_context(transform_output="pandas"):
+        check(clone(pipeline))
+
+
+def test_pandas_output_changes_neither_the_decoder_nor_a_comparison():
+    def results():
+        decoder = skcsp.Decoder().fit(as_epochs(X), y)
+        comparison = skcsp.compare(as_epochs(X), y, n_repeats=2, align=True)
+        return [*decoder.predict_proba(X).ravel(), *np.ravel(comparison.scores)]
+
+    expected = results()
+    with config_context(transform_output="pandas"):
+        assert_allclose(results(), expected)
