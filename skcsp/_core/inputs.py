@@ -2,6 +2,7 @@
 
 import math
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -205,6 +206,14 @@ def _unpack(X: Any, ch_names: Sequence[str] | None) -> tuple[np.ndarray, TrialIn
         data = X.X if picks == list(range(X.X.shape[1])) else X.X[:, picks]
     else:  # loading drops rejected epochs in place
         data = (X if X.preload else X.copy()).get_data(picks=picks, verbose="error")
+        if n_dropped := len(X.events) - len(data):
+            warnings.warn(
+                f"{n_dropped} of these {len(X.events)} epochs were rejected as they "
+                f"were loaded, so the {len(data)} trials no longer match "
+                "epochs.events. Call epochs.drop_bad() first, and take the labels "
+                "after that.",
+                stacklevel=2,
+            )
     described = describe_channels(info, picks)._replace(ch_names=names)
     if ch_names is None and len(names) < len(info["ch_names"]):
         recorded = _data_channels(info, exclude=()), list(info["ch_names"])

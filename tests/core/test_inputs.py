@@ -108,3 +108,39 @@ def test_pandas_output_changes_neither_the_decoder_nor_a_comparison():
     expected = results()
     with config_context(transform_output="pandas"):
         assert_allclose(results(), expected)
+
+
+def cut(raw, **settings):
+    events = np.column_stack([np.arange(24) * 100, 0 * y, y + 1])
+    return mne.Epochs(raw, events, None, 0, 0.99, None, verbose="error", **settings)
+
+
+def continuous():
+    return mne.io.RawArray(np.hstack(X), as_epochs(X).info, verbose="error")
+
+
+@pytest.mark.parametrize("cause", ["amplitude", "annotation", "end"])
+def test_epochs_that_are_rejected_while_loading_are_told(cause):
+    raw = continuous()
+    if cause == "amplitude":
+        raw[0, 2350] = 1e3
+    elif cause == "annotation":
+        raw.annotations.append(23.2, 0.1, "BAD_blink")
+    else:
+        raw.crop(tmax=23.5)
+    lazy, fitted = cut(raw, reject={"eeg": 500}), CSP().fit(X, y)
+    with pytest.warns(UserWarning, match="1 of these 24 epochs were rejected"):
+        assert_allclose(fitted.transform(lazy), fitted.transform(X[:23]))
+    assert len(lazy.events) == 24
+    assert len(fitted.transform(lazy.drop_bad(verbose="error"))) == len(lazy) == 23
+
+
+@pytest.mark.parametrize("preload", [False, True])
+@pytest.mark.parametrize("proj", [True, False, "delayed"])
+def test_projectors_act_as_they_do_in_get_data(proj, preload):
+    raw = continuous().set_eeg_reference(projection=True, verbose="error")
+    epochs = cut(raw, proj=proj, preload=preload)
+    fitted = CSP().fit(epochs, y)
+    assert fitted.rank_ == (7 if proj is True else 8)
+    expected = CSP().fit_transform(epochs.copy().get_data(verbose="error"), y)
+    assert_allclose(fitted.transform(epochs), expected, atol=1e-9)
