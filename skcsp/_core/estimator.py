@@ -11,7 +11,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._storage.migrations import upgrade_state
-from .inputs import TrialInfo, are_covariances, as_trials, check_rate
+from .inputs import (
+    TrialInfo,
+    are_covariances,
+    as_trials,
+    check_rate,
+    warn_of_swapped_axes,
+)
 from .parameters import Constraint
 from .threads import TrialData
 
@@ -85,6 +91,7 @@ class TrialEstimator(BaseEstimator):
                 '"covariances", or input="augmented" behind AugmentedCovariances.',
                 stacklevel=2,
             )
+        warn_of_swapped_axes(trials, info)
         self._note_input(len(trials[0]), info)
         return trials, info
 

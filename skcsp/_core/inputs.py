@@ -15,6 +15,11 @@ from .threads import TrialData
 _SHAPE = "(n_trials, n_channels, n_times)"
 # Clocks of amplifiers differ by less; no two usual rates are this close.
 RATE_TOLERANCE = 0.005
+# Hardly any recording has so many sensors, or so many for each sample of a trial.
+_MOST_SENSORS, _MOST_SENSORS_A_SAMPLE = 480, 24
+# These tell time from channels in the benchmarks' recordings, whole and cut short.
+_FEWEST_ROWS, _FEWEST_COLUMNS = 33, 8
+_UNEVEN, _RHYTHMIC = 2.5, 0.4
 
 
 class TrialInfo(NamedTuple):
@@ -155,6 +160,43 @@ def are_covariances(trials: TrialData) -> bool:
         and first.trace().real > 0
         and np.allclose(first, first.conj().T, atol=1e-6 * first.trace().real)
     )
+
+
+def warn_of_swapped_axes(trials: TrialData, info: TrialInfo) -> None:
+    """Warn of an array that seems to hold (n_trials, n_times, n_channels)."""
+    n_rows, n_columns = trials[0].shape
+    if n_rows <= n_columns or info.ch_names or isinstance(trials, list):
+        return
+    swapped = n_rows >= min(_MOST_SENSORS, _MOST_SENSORS_A_SAMPLE * n_columns)
+    if n_rows >= _FEWEST_ROWS and n_columns >= _FEWEST_COLUMNS:
+        block = np.nan_to_num(
+            trials[:: max(1, len(trials) // 16)].real, posinf=0, neginf=0
+        )
+        # Without evoked responses, offsets, drift and the common reference.
+        block = np.diff(np.diff(block - block.mean(axis=0, dtype=float), axis=1))
+        (uneven, rhythm), (other_uneven, other_rhythm) = map(_along, (block, block.mT))
+        # Each sample follows the last alike, and each channel in a way of its own.
+        swapped |= other_uneven > _UNEVEN * uneven
+        # The edges of a filter make time uneven too, but then it holds a rhythm.
+        swapped &= other_rhythm < max(_RHYTHMIC, rhythm / 2)
+    if swapped:
+        warnings.warn(
+            f"X has the shape {trials.shape}, which is read as {n_rows} channels of "
+            f"{n_columns} samples, but its last two axes seem to be swapped. Expected "
+            f"{_SHAPE}: pass X.transpose(0, 2, 1).",
+            stacklevel=2,
+        )
+
+
+@np.errstate(all="ignore")
+def _along(block: np.ndarray) -> tuple[float, float]:
+    """Return how unevenly rows are correlated with the next, and how they oscillate."""
+    for axes in (1, 2), (0, 2):  # every trial counts the same
+        block = np.nan_to_num(block / np.linalg.norm(block, axis=axes, keepdims=True))
+    products = (np.vecdot(block[:, lag:], block[:, :-lag]).sum(0) for lag in (1, 2))
+    first, second = (np.arctanh(each.clip(-0.999, 0.999)) for each in products)
+    usual = np.median(first)
+    return np.median(abs(first - usual)), max(usual, -np.median(second))
 
 
 def _selects_all(key: Any) -> bool:

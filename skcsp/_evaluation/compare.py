@@ -10,7 +10,7 @@ from sklearn.exceptions import FitFailedWarning
 
 from .._core.electrodes import locate
 from .._core.estimator import public
-from .._core.inputs import TrialInfo, as_trials
+from .._core.inputs import TrialInfo, as_trials, warn_of_swapped_axes
 from .._core.threads import TrialData
 from .comparison import Comparison, join, merge_notes
 from .design import read_design
@@ -158,6 +158,7 @@ def compare(
 
 def _read_named(X: Any, names: Sequence[str] | None) -> tuple[TrialData, TrialInfo]:
     trials, info = as_trials(X)
+    warn_of_swapped_axes(trials, info)
     if names is None:
         return trials, info
     if info.ch_names is not None:  # so that they reach the user's estimators too

@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 import skcsp
 from skcsp import CSP, BandCovariances, TangentFeatures
 
-from ..sources import NAMES, as_epochs, mixed_sources, simulated
+from ..sources import NAMES, as_epochs, mixed_sources
 
 X, y, _ = mixed_sources(n_trials=24)
 COVARIANCES = BandCovariances().fit_transform(as_epochs(X))
@@ -102,7 +102,9 @@ def test_pandas_output_changes_no_prediction(steps):
 def test_pandas_output_changes_neither_the_decoder_nor_a_comparison():
     def results():
         decoder = skcsp.Decoder().fit(as_epochs(X), y)
-        comparison = skcsp.compare(as_epochs(X), y, n_repeats=2, align=True)
+        comparison = skcsp.compare(
+            as_epochs(X), y, n_repeats=2, groups=np.arange(24) // 12, align=True
+        )
         return [*decoder.predict_proba(X).ravel(), *np.ravel(comparison.scores)]
 
     expected = results()
@@ -144,3 +146,54 @@ def test_projectors_act_as_they_do_in_get_data(proj, preload):
     assert fitted.rank_ == (7 if proj is True else 8)
     expected = CSP().fit_transform(epochs.copy().get_data(verbose="error"), y)
     assert_allclose(fitted.transform(epochs), expected, atol=1e-9)
+
+
+SHORT = mixed_sources(n_trials=24, n_channels=22, n_times=128)[0]
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        *(getattr(skcsp, name)() for name in ["CSP", "ACSP", "ACCSP", "SUTCCSP"]),
+        *(getattr(skcsp, name)(80) for name in ["BandPass", "BandPairs", "Wavelet"]),
+        *(skcsp.Align(), skcsp.Analytic(), skcsp.AugmentedCovariances()),
+        *(skcsp.ChannelPairs([(0, 1)]), skcsp.EMD(100), BandCovariances(80)),
+        skcsp.FilterBank(CSP(), 80, [(8, 30)]),
+        skcsp.Decoder(80, bands=[(8, 30)]),
+    ],
+    ids=lambda estimator: type(estimator).__name__,
+)
+def test_every_fit_points_out_swapped_axes(estimator):
+    with pytest.warns(UserWarning, match="128 channels of 22 samples.* axes"):
+        clone(estimator).fit(SHORT.mT, y)
+
+
+def test_compare_points_out_swapped_axes():
+    with pytest.warns(UserWarning, match="axes seem to be swapped"):
+        skcsp.compare(SHORT.mT, y, m=1, methods="CSP", n_repeats=2)
+
+
+@pytest.mark.parametrize("band", [None, (8, 30), (8, 12)])
+@pytest.mark.parametrize(
+    "path", ["eegmmidb/S001R04.edf", "grasp/sub-02_task-MIvsRest_run-1_eeg.edf"]
+)
+def test_real_trials_tell_their_axes(data_dir, path, band):
+    real = skcsp.load_trials(data_dir / path, band=band, tmin=0, tmax=4).X
+    for swapped in real.mT, real[:, :3, :200].mT:
+        with pytest.warns(UserWarning, match="axes seem to be swapped"):
+            skcsp.Analytic().fit(swapped)
+    for n_times in 8, 16, 40:
+        assert skcsp.Analytic().fit(real[..., :n_times]).n_features_in_ == len(real[0])
+
+
+@pytest.mark.parametrize("shape", [(64, 16), (128, 32), (256, 25), (306, 125)])
+@pytest.mark.parametrize("band", [None, (8, 12), (8, 30), (22, 30)])
+@pytest.mark.parametrize("mixed", [False, True])
+def test_short_trials_on_a_large_cap_are_not_taken_for_swapped(shape, band, mixed):
+    rng = np.random.default_rng(0)
+    trials = rng.normal(size=(20, *shape))
+    if mixed:  # neighbours are alike
+        trials = trials.cumsum(axis=1) * rng.uniform(1, 2, (shape[0], 1))
+    if band:
+        trials = skcsp.BandPass(100, *band).fit_transform(trials)
+    assert skcsp.Analytic().fit(trials).n_features_in_ == shape[0]
