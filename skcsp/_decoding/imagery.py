@@ -45,10 +45,28 @@ IMAGERY = (
     )
 )
 _WORDS = {
-    "hands": "hand hands fist fists grasp grasping grip arm arms finger fingers wrist",
-    "feet": "foot feet leg legs toe toes",
+    "hands": "hand fist finger thumb wrist forearm arm elbow grasp grasping grip "
+    "pronation supination",
+    "feet": "foot feet toe ankle knee leg dorsiflexion plantarflexion",
     "tongue": "tongue",
-    "rest": "rest resting relax relaxed idle",
+    "rest": "rest resting relax relaxed relaxation idle",
+    "left": "left",
+    "right": "right",
+    # These say how a trial was cued or filed, and nothing of the body.
+    "filler": "imagine imagined imagining imagery imagination imaginary mi motor "
+    "kinesthetic kinaesthetic executed execution real class cue onset start task trial "
+    "run session block condition event marker stimulus stim comment state period both "
+    "and or of the",
+    # These need a part of the body: "move left" may well be a direction.
+    "action": "move moving movement open opening close closing closed clench clenching "
+    "squeeze squeezing tap tapping lift flex flexion ext extend extension abd add "
+    "rotation twist palmar lateral pinch index ball card cup sitting standing",
+}
+_MEANINGS = {
+    form: meaning
+    for meaning, words in _WORDS.items()
+    for word in words.split()
+    for form in (word, f"{word}s")
 }
 
 
@@ -67,12 +85,12 @@ def imagery_of(classes: np.ndarray, imagery: Any) -> list[str | None]:
 
 
 def _read_name(name: str) -> str | None:
-    """Read whole words, as in "Left hand", "left_hand" or "LeftHand"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    words = set(re.findall(r"[^\W\d_]+", spaced.casefold()))
-    sides = words & {"left", "right"}
-    parts = [part for part, known in _WORDS.items() if words & set(known.split())]
-    if len(parts) > 1 or words & {"no", "not", "non"}:
+    """Read whole words, as in "Left hand" or "LeftHand". Every one must be known."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<![a-z])[a-z] *\d", " ", spaced))  # T1
+    meanings = {_MEANINGS.get(word, "unknown") for word in words}
+    sides, parts = meanings & {"left", "right"}, list(meanings & EFFECTS.keys())
+    if "unknown" in meanings or len(parts) > 1 or ("action" in meanings and not parts):
         return None
     if len(sides) == 1 and parts in ([], ["hands"]):
         return f"{sides.pop()}_hand"

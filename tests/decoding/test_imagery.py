@@ -35,6 +35,14 @@ def trials():
         ("Rest", "rest"),
         *[(name, None) for name in ("bright", "cleft", "interest", "handle", "0")],
         *[(name, None) for name in ("not left", "left_hand_right_foot", "left/right")],
+        *[(name, "feet") for name in ("left_ankle", "right_knee", "RightToes")],
+        *[(name, None) for name in ("reach_left", "look_left", "move left", "L_hand")],
+        *[(name, None) for name in ("left_eye", "watch_left_hand", "inner/left")],
+        *[(name, "left_hand") for name in ("imagine_left_fist", "left_hand/run1")],
+        *[(name, "left_hand") for name in ("executed_left", "T1 left", "grasp_left")],
+        *[(name, "right_hand") for name in ("right_hand_open", "right_elbow_flexion")],
+        *[(name, "hands") for name in ("palmar_grasp", "both_hand", "executed_fists")],
+        *[(name, "rest") for name in ("resting state", "idle_sitting", "Comment/rest")],
     ],
 )
 def test_class_names_are_read_by_whole_words(name, imagery):
