@@ -12,15 +12,26 @@ import numpy as np
 
 from .channels import list_names, missing_channels
 from .inputs import TrialInfo
-from .sites import LETTER_AND_NUMBER, find_sites, find_unread, standard_montage
+from .sites import (
+    LETTER_AND_NUMBER,
+    find_sites,
+    find_unread,
+    standard_montage,
+    to_head_frame,
+)
 
 # In metres: the width of a source on the scalp, and how far it correlates electrodes.
-# Both are round figures from the design of the decoder on the development data.
+# Both are round figures from the design of the decoder on the benchmarks'
+# recordings.
 _SOURCE_WIDTH = 0.025
 _REACH = 0.05
 # Mirror images miss each other by less; neighbours in the 10-05 system lie farther.
 _MIRROR_TOLERANCE = 0.013
 _HEAD_RADIUS = 0.095  # MNE's default
+# Heads, caps and templates put a site less far from where the 10-05 template has it.
+_MISPLACED = 0.05
+# This share may lie elsewhere without spoiling a montage; one of MNE's own has 6 %.
+_STRAYS = 0.08
 
 
 def standard_positions(names: Sequence[str]) -> np.ndarray:
@@ -29,13 +40,52 @@ def standard_positions(names: Sequence[str]) -> np.ndarray:
     return np.array([sites.get(site, nowhere) for site in find_sites(names)])
 
 
-def montage_positions(info: TrialInfo) -> np.ndarray | None:
-    """Return the trials' own positions in metres, whatever their unit, or None."""
+def montage_positions(
+    info: TrialInfo, names: Sequence[str] | None = None
+) -> np.ndarray | None:
+    """Return the trials' own positions in metres, unless the names contradict them."""
     if info.positions is None or not np.isfinite(info.positions).any():
         return None
     radius = np.nanmedian(np.linalg.norm(info.positions, axis=1))
     in_metres = 0.5 < radius / _HEAD_RADIUS < 2
-    return info.positions * (1 if in_metres else _HEAD_RADIUS / radius)
+    measured = info.positions * (1 if in_metres else _HEAD_RADIUS / radius)
+    if not (names := names or info.ch_names):
+        return measured
+    sites = _named_sites(names, measured)
+    misses = np.linalg.norm(_moved_onto(sites, measured) - sites, axis=1)
+    crossed = sites[:, 0] * measured[:, 0] < -(_SOURCE_WIDTH**2)
+    wrong = [names[index] for index in np.flatnonzero(crossed | (misses > _MISPLACED))]
+    if crossed.sum() > 1 or len(wrong) > _STRAYS * np.isfinite(misses).sum():
+        warnings.warn(
+            f"The stored positions of {list_names(wrong)} contradict their names, by up "
+            f"to {100 * np.nanmax(misses):.0f} cm, so the channels are placed by their "
+            "names alone. Set a montage with x to the right and y to the nose, or "
+            "correct the names.",
+            stacklevel=2,
+        )
+        return None
+    return measured
+
+
+def _named_sites(names: Sequence[str], measured: np.ndarray) -> np.ndarray:
+    """Return the sites of the names in the head's frame; NaN for mere numbers."""
+    sites = to_head_frame(standard_positions(names))
+    # C3 and C4 may have been picked from a numbered cap. They then lie elsewhere, and
+    # at another distance from each other, which no turn of the axes would explain.
+    if all(map(LETTER_AND_NUMBER.fullmatch, names)):
+        own, stored = (_distances(each, each, np.nan) for each in (sites, measured))
+        elsewhere = (abs(sites - measured)[:, 0] > _SOURCE_WIDTH).any()
+        if elsewhere and (
+            count_placed(sites) < 2 or (abs(own - stored) > _MISPLACED).any()
+        ):
+            return np.full_like(sites, np.nan)
+    return sites
+
+
+def _moved_onto(sites: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """Shift a montage to its sites. Frames share the midline, but not the origin."""
+    offsets = (sites - measured)[np.isfinite(sites + measured).all(axis=1)]
+    return measured + (np.median(offsets, axis=0) * [0, 1, 1] if len(offsets) else 0)
 
 
 def electrode_names(
@@ -78,13 +128,10 @@ def electrode_names(
 def find_positions(info: TrialInfo, names: Sequence[str] | None) -> np.ndarray | None:
     """Return the positions of the names, or of the montage if that places more."""
     sources = [standard_positions(names)] if names else []
-    if (measured := montage_positions(info)) is not None:
-        # C3 and C4 may have been picked from a numbered cap. Its montage tells, as
-        # left and right are the same in the head's frame and in the template's.
-        may_be_numbers = names and all(map(LETTER_AND_NUMBER.fullmatch, names))
-        if may_be_numbers and (abs(sources[0] - measured)[:, 0] > _SOURCE_WIDTH).any():
-            sources = []
-        sources.append(measured)
+    if (measured := montage_positions(info, names)) is not None:
+        sites = _named_sites(names, measured) if names else np.nan * measured
+        sources = sources if count_placed(sites) else []
+        sources.append(_moved_onto(sites, measured))
     best = max(sources, key=count_placed, default=None)
     # A few placed channels say too little about the others to build a prior on.
     if best is None or count_placed(best) < max(2, len(best) / 4):
@@ -190,6 +237,8 @@ class Geometry:
         return matrices * ~np.outer(self.paired, self.paired)
 
 
-def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _distances(
+    first: np.ndarray, second: np.ndarray, unplaced: float = np.inf
+) -> np.ndarray:
     distance = np.linalg.norm(first[:, np.newaxis] - second, axis=2)
-    return np.where(np.isnan(distance), np.inf, distance)
+    return np.where(np.isnan(distance), unplaced, distance)

@@ -2,11 +2,19 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.transform import Rotation
 
-from skcsp._core.electrodes import Geometry, locate, standard_positions
+from skcsp import CSP, Decoder
+from skcsp._core.electrodes import (
+    Geometry,
+    locate,
+    montage_positions,
+    standard_positions,
+)
 from skcsp._core.inputs import TrialInfo, as_trials
+from skcsp._core.sites import to_head_frame
 
-from ..sources import as_epochs
+from ..sources import as_epochs, simulated
 
 
 def test_spellings_of_one_site():
@@ -91,3 +99,73 @@ def test_the_maps_have_the_adjoints_that_the_decoder_assumes(kind):
     assert np.vdot(part(geometry.local(a)), b) == pytest.approx(
         np.vdot(a, geometry.local_adjoint(part(b)))
     )
+
+
+CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 Oz O2 CPz".split()
+WITH_CB1 = to_head_frame(standard_positions([*CAP, "I1"]))
+WRONG = {
+    "nose along x": WITH_CB1[:, [1, 0, 2]] * [1, -1, 1],
+    "mirrored": WITH_CB1 * [-1, 1, 1],
+    "back to front": WITH_CB1 * [1, -1, 1],
+    "y upwards": WITH_CB1[:, [0, 2, 1]],
+    "one row off": np.roll(WITH_CB1, 1, axis=0),
+    "C3 for C4": WITH_CB1[[*range(8), 10, 9, 8, *range(11, 22)]],
+}
+
+
+@pytest.mark.parametrize("fault", WRONG)
+@pytest.mark.parametrize("unit", [1, 1000])
+@pytest.mark.parametrize(
+    "names", [CAP, [*CAP, "CB1"], ["C3", "C4", "Pz", "F4"]], ids=len
+)
+def test_positions_that_contradict_the_names_are_told(fault, unit, names):
+    stored = unit * WRONG[fault][[[*CAP, "CB1"].index(name) for name in names]]
+    with pytest.warns(UserWarning, match="positions of .* contradict their names"):
+        positions = locate(TrialInfo(names, None, stored), None)
+    assert_array_equal(positions, standard_positions(names))
+
+
+@pytest.mark.parametrize("fault", ["nose along x", "mirrored"])
+def test_a_turned_pair_is_not_taken_for_part_of_a_numbered_cap(fault):
+    with pytest.warns(UserWarning, match="positions of C3, C4 contradict"):
+        positions = locate(TrialInfo(["C3", "C4"], None, WRONG[fault][[8, 10]]), None)
+    assert_array_equal(positions, standard_positions(["C3", "C4"]))
+
+
+def with_stored_positions(trials, positions):
+    epochs = as_epochs(trials.X, [*CAP, "CB1"], sfreq=128)
+    for channel, position in zip(epochs.info["chs"], positions, strict=True):
+        channel["loc"][:3] = position
+    return epochs
+
+
+def test_a_channel_without_a_site_does_not_let_a_turned_montage_in():
+    trials = simulated(30, ch_names=(*CAP, "I1"), effect=0.5)
+    epochs = with_stored_positions(trials, WRONG["nose along x"])
+    decoder = Decoder(imagery={"left": "left_hand", "right": "right_hand"})
+    named = as_epochs(trials.X[:, :-1], CAP, sfreq=128)
+    without = decoder.fit(named).score(named, trials.y)
+    with pytest.warns(UserWarning, match="contradict their names"):
+        decoder.fit(epochs)
+    assert decoder.score(epochs, trials.y) >= without - 0.02 > 0.85
+    with pytest.warns(UserWarning, match="contradict their names"):
+        CSP(prior="lateral").fit(epochs, trials.y)
+
+
+def test_a_montage_about_the_centre_of_the_head_is_moved_to_its_sites():
+    info = TrialInfo([*CAP, "CB1"], None, WITH_CB1 - [0, 0.01, 0.045])
+    assert_allclose(locate(info, None), WITH_CB1, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", mne.channels.get_builtin_montages())
+@pytest.mark.filterwarnings("ignore:Montage name .* is deprecated")
+def test_true_montages_contradict_no_name(kind):
+    montage = mne.channels.make_standard_montage(kind)
+    info = mne.create_info(montage.ch_names, 100, "eeg").set_montage(montage)
+    in_head = np.array([channel["loc"][:3] for channel in info["chs"]])
+    as_stored = np.array(list(montage.get_positions()["ch_pos"].values()))
+    # A small head under a cap that is tilted by 10 degrees, digitised to 5 mm.
+    tilt = Rotation.from_euler("x", 10, degrees=True)
+    noise = np.random.default_rng(0).normal(0, 0.003, in_head.shape)
+    for stored in in_head, as_stored, 1000 * in_head, 0.9 * tilt.apply(in_head) + noise:
+        assert montage_positions(TrialInfo(montage.ch_names, None, stored)) is not None
