@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._core.subspace import DEAD_BELOW
+from .._core.quality import are_flat
 from .._recordings.events import REST
 from .faults import Monitor, measure, share_blamed_on, summarise_faults
 from .signals import Signal, batch_size, slide
@@ -191,7 +191,7 @@ class Windows:
 def _are_alive(levels: np.ndarray, names: np.ndarray) -> np.ndarray:
     """Tell which channels to use, and name those that hold little or no EEG."""
     rhythms = np.hypot(levels[:, 1], levels[:, 2])
-    is_flat = (levels[:, 0] == 0) | (rhythms * DEAD_BELOW <= np.median(rhythms))
+    is_flat = (levels[:, 0] == 0) | are_flat(rhythms, np.median(rhythms))
     if (~is_flat).sum() < 2:
         raise ValueError(
             "Training needs two or more channels that are not flat or NaN, and "

@@ -1,11 +1,32 @@
-"""The quality of each electrode's signal, and what to do about a bad one."""
+"""The quality of each channel's signal: whether it is flat, in another unit or faulty.
 
-from collections.abc import Iterable
+Most rules compare amplitudes, and so hold in any unit. ``measure_quality`` takes volts.
+"""
+
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import detrend
-from scipy.signal.windows import hann
+from numpy.typing import ArrayLike
+
+from .threads import TrialData
+
+# These ratios of amplitudes are round numbers, of which only the magnitude matters.
+# A channel this much weaker than the typical one is flat: beside EEG of 30 µV, it
+# shows 0.1 µV, which is less than the noise of an amplifier.
+_FLAT_BELOW = 300
+# A channel's own amplitude in training is a closer guide than its neighbours are. No
+# artefact changes it this much in most trials; millivolts for volts do.
+_CHANGE = 100
+_SUSPICIOUS = 30  # where four samples suggest such a change, the whole trial is read
+_UNIT_RATIO = 1e3  # channels this far apart are scaled apart, as mV and µV must be
+# Where types are unknown, several channels this much weaker are another type of sensor.
+# MEG in teslas lies about 1e8 below EEG in volts.
+_OTHER_SENSOR_RATIO = 1e5
+_ROUNDING_ONLY = 1e12  # this far below the largest, four digits of a double are left
+# A trial with more than this multiple of the median power may hold an artefact.
+_POWER_LIMIT = 2
 
 ADVICE = {
     "missing": "The amplifier sends no numbers for it. Check that the channel is on.",
@@ -25,8 +46,8 @@ ADVICE = {
 _EEG_BAND = (4, 40)
 _MAINS = np.array([50, 60])
 _MAINS_WIDTH = 2  # Hz to either side: the main lobe of a Hann window of one second
-# Limits in volts RMS. They leave room around the sound channels of the development
-# data, from a laboratory amplifier and from an OpenBCI board.
+# Limits in volts RMS. They leave room around the sound channels of the benchmarks'
+# recordings, from a laboratory amplifier and from an OpenBCI board.
 _FLAT, _NOISY, _HUM = 0.8e-6, 100e-6, 150e-6
 _IDENTICAL = 0.3e-6  # for the difference of two channels
 # Poor contact shows earlier in a channel that stands out from the median one.
@@ -36,6 +57,107 @@ _IDENTICAL_SHARE = 0.01
 # Unclipped noise reaches its very highest and lowest value once.
 _CLIPPED_SHARE = 0.05
 _MOST_SECONDS = 120  # spread over a longer recording; more would not move a median
+
+
+def are_flat(amplitudes: ArrayLike, typical: ArrayLike) -> np.ndarray:
+    """Tell which channels hold no signal, beside the typical one of their cap."""
+    return np.multiply(amplitudes, _FLAT_BELOW) <= np.asarray(typical)
+
+
+def channel_units(amplitudes: np.ndarray, electrodes: bool) -> np.ndarray:
+    """Give each channel the largest amplitude of its magnitude, or 0 if it is flat."""
+    live = amplitudes * _ROUNDING_ONLY > amplitudes.max()
+    if electrodes and live.any():
+        live[live] = ~_are_dead(amplitudes[live])
+    units = live * amplitudes.max()
+    while (weaker := amplitudes * _UNIT_RATIO < units).any():
+        units[weaker] = amplitudes[weaker].max()
+    return units
+
+
+def _are_dead(amplitudes: np.ndarray) -> np.ndarray:
+    typical = np.sort(amplitudes)[(len(amplitudes) - 1) // 2]
+    dead = are_flat(amplitudes, typical)
+    if (others := amplitudes * _OTHER_SENSOR_RATIO < typical).sum() > 2:
+        dead[others] = _are_dead(amplitudes[others])
+    return dead
+
+
+def downweight_artefacts(power: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Lower the weights of strong trials, so that none dominates a mean covariance."""
+    median = np.quantile(power, 0.5, weights=weights, method="inverted_cdf")
+    return weights * np.minimum(1, _POWER_LIMIT * median / power)
+
+
+def suspect_amplitudes(
+    trials: TrialData, expected: np.ndarray, unit_matters: bool
+) -> list[np.ndarray]:
+    """Return each channel's amplitude in the finite trials that may have changed."""
+    rough = _rough_amplitudes(trials)
+    if np.count_nonzero(expected) < len(expected):
+        rough, expected = rough[:, expected > 0], expected[expected > 0]
+    rough /= expected
+    # As a rule this settles it for one trial, where every microsecond shows.
+    low, top = rough.item(rough.argmin()), rough.item(rough.argmax())
+    same_unit = not unit_matters or 1 / _SUSPICIOUS < top < _SUSPICIOUS
+    if same_unit and top < low * _SUSPICIOUS:
+        return []
+    level = rough.mean(axis=1)
+    suspect = level >= rough.min(axis=1) * _SUSPICIOUS
+    if unit_matters:
+        suspect |= (level > _SUSPICIOUS) | (level < 1 / _SUSPICIOUS)
+    return [_amplitudes(trials[row]) for row in suspect.nonzero()[0]]
+
+
+def warn_of_other_amplitudes(
+    amplitudes: np.ndarray | list[np.ndarray],
+    expected: np.ndarray,
+    n_trials: int,
+    ch_names: Sequence[str] | None,
+    unit_matters: bool,
+) -> None:
+    """Compare some of ``n_trials`` with the amplitudes in training, 0 where unused."""
+    if not len(amplitudes):
+        return
+    (used,) = np.nonzero(expected)
+    ratios = np.asarray(amplitudes)[:, used] / expected[used]
+    levels = np.median(ratios, axis=1)
+
+    flat = ratios * _CHANGE <= levels[:, np.newaxis]
+    if flat.any():
+        names = [ch_names[c] if ch_names else str(c) for c in used[flat.any(axis=0)]]
+        warnings.warn(
+            f"Channel {', '.join(names)} is flat in {flat.any(axis=1).sum()} of "
+            f"{n_trials} trials, but was not in training, so their results are "
+            "unreliable. Interpolate the channel, or fit again without it.",
+            stacklevel=2,
+        )
+    changed = levels[(levels > _CHANGE) | ((levels > 0) & (levels < 1 / _CHANGE))]
+    if unit_matters and 2 * len(changed) > n_trials:
+        warnings.warn(
+            f"These trials are {np.median(changed):.4g} times as large as the training "
+            "trials, so they seem to be in another unit, such as microvolts for volts. "
+            "The results depend on it: convert them to the unit of training.",
+            stacklevel=2,
+        )
+
+
+def _rough_amplitudes(trials: TrialData) -> np.ndarray:
+    """Return rough amplitudes, (n_trials, n_channels), from four samples a channel."""
+    if isinstance(trials, list):
+        return np.vstack([_rough_amplitudes(trial[np.newaxis]) for trial in trials])
+    step = max(1, trials.shape[2] // 4 - 1)
+    changes = np.subtract(
+        trials[..., step : 4 * step : step],
+        trials[..., :1],
+        dtype=complex if trials.dtype.kind == "c" else float,
+    )
+    return np.sqrt(np.vecdot(changes, changes).real)
+
+
+def _amplitudes(trial: np.ndarray) -> np.ndarray:
+    doubles = trial.astype(np.result_type(trial, float))
+    return (doubles - doubles[:, :1]).std(axis=1)  # exactly 0 if constant
 
 
 @dataclass(frozen=True)
@@ -115,8 +237,10 @@ def _judge(seconds: np.ndarray, sfreq: float) -> list[Quality]:
 
 def _spectra(seconds: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
     """Return Fourier coefficients whose squares add up to each second's power."""
+    from scipy.signal import detrend, windows  # slow to load, and CSP needs none of it
+
     size = seconds.shape[2]
-    window = hann(size, sym=False)
+    window = windows.hann(size, sym=False)
     scale = np.sqrt(2 / size / (window @ window))
     return np.fft.rfftfreq(size, 1 / sfreq), np.fft.rfft(
         detrend(seconds) * window

@@ -4,24 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-# These limits are round numbers, of which only the order of magnitude matters.
+from .quality import channel_units
 
-# A channel with this share of the largest variance has 1e-12 of its amplitude, which
-# leaves it four of the sixteen digits of double precision: it holds rounding only.
-_FLAT_VARIANCE = 1e-24
+# These limits are round numbers, of which only the order of magnitude matters.
 # Smaller eigenvalues of the correlation matrix count as zero. Data that once passed
 # through float32 have errors of variance 1e-14, and more if they had an offset.
 _NULL_EIGENVALUE = 1e-10
 # A coarse dtype raises that limit, but not so far that it could take a real source.
 _MAX_NULL_EIGENVALUE = 1e-3
-# Channels this far apart in amplitude are in different units, as mV and µV are.
-_UNIT_RATIO = 1e3
-# An electrode this much weaker than the median one is dead: beside EEG of 30 µV, it
-# shows 0.1 µV, which is less than the noise of an amplifier.
-DEAD_BELOW = 300
-# Several channels this much weaker are another type of sensor. MEG in teslas lies
-# about 1e8 below EEG in volts, and this is between that and DEAD_BELOW.
-_OTHER_SENSOR_RATIO = 1e5
 
 
 class Subspace(NamedTuple):
@@ -46,14 +36,12 @@ def signal_subspace(
     """
     variance = covariance.diagonal().real
     # Rounding to steps of size q adds a variance of q² / 12.
-    floor = np.maximum(_FLAT_VARIANCE * variance.max(), rounding / 12)
-    live = np.flatnonzero(variance > floor)
+    units = channel_units(np.sqrt(variance * (variance > rounding / 12)), electrodes)
+    (live,) = np.nonzero(units)
     if not len(live):
         raise ValueError(
             "The data have no variance beyond the rounding of their dtype."
         )
-    if electrodes:
-        live = live[~_are_dead(np.sqrt(variance[live]))]
     covariance, amplitude = covariance[live][:, live], np.sqrt(variance[live])
     correlation = covariance / (amplitude[:, np.newaxis] * amplitude)
     found = _numerical_rank(correlation, rounding[live] / variance[live])
@@ -64,15 +52,16 @@ def signal_subspace(
         )
     rank = rank or found
 
-    unit = _units(amplitude)
+    units[units == 0] = 1
     basis = np.eye(rank)
     if rank < len(live):
         # One scale per unit rather than per channel, so that the directions left out
         # (the common mode, after an average reference) stay orthogonal to the rest.
-        basis = np.linalg.eigh(covariance / np.outer(unit, unit))[1][:, -rank:]
+        basis = np.linalg.eigh(covariance / np.outer(units[live], units[live]))[1][
+            :, -rank:
+        ]
     embedded = np.zeros((len(variance), rank), basis.dtype)
-    units = np.ones(len(variance))
-    embedded[live], units[live] = basis, unit
+    embedded[live] = basis
     expand = embedded * units[:, np.newaxis]
     return Subspace(embedded.conj().T / units, expand, embedded, found)
 
@@ -97,20 +86,3 @@ def _numerical_rank(correlation: np.ndarray, rounding: np.ndarray) -> int:
         rounding @ np.abs(vectors) ** 2, _NULL_EIGENVALUE, _MAX_NULL_EIGENVALUE
     )
     return int((values > noise).sum())
-
-
-def _are_dead(amplitude: np.ndarray) -> np.ndarray:
-    typical = np.sort(amplitude)[(len(amplitude) - 1) // 2]
-    dead = amplitude * DEAD_BELOW < typical
-    other_sensors = amplitude * _OTHER_SENSOR_RATIO < typical
-    if other_sensors.sum() > 2:
-        dead[other_sensors] = _are_dead(amplitude[other_sensors])
-    return dead
-
-
-def _units(amplitude: np.ndarray) -> np.ndarray:
-    """Give each channel the largest amplitude among channels of its own magnitude."""
-    unit = np.full_like(amplitude, amplitude.max())
-    while (weaker := amplitude * _UNIT_RATIO < unit).any():
-        unit[weaker] = amplitude[weaker].max()
-    return unit

@@ -11,10 +11,10 @@ import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.exceptions import NotFittedError
 
-from .._core.amplitudes import suspect_amplitudes, warn_of_other_amplitudes
 from .._core.estimator import Named, TrialEstimator
 from .._core.inputs import TrialInfo, as_trials, with_info
 from .._core.moments import Moments, MomentSettings, real_rows
+from .._core.quality import suspect_amplitudes, warn_of_other_amplitudes
 from .._core.threads import TrialData, map_blocks
 from .._core.validation import require_finite, require_power
 from .feature_map import FeatureMap

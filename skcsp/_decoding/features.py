@@ -8,12 +8,12 @@ from scipy.sparse import issparse
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.amplitudes import warn_of_other_amplitudes
 from .._core.channels import find_channels
 from .._core.electrodes import locate
 from .._core.estimator import TrialEstimator, all_or_nothing, public
 from .._core.inputs import TrialInfo, as_matrices
 from .._core.parameters import CHANNEL_NAMES, Constraint, check_parameters
+from .._core.quality import warn_of_other_amplitudes
 from .._core.threads import claim_cores
 from .._core.validation import (
     check_groups,

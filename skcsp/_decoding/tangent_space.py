@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.amplitudes import downweight_artefacts
 from .._core.electrodes import Geometry
+from .._core.quality import downweight_artefacts
 from .._core.subspace import signal_subspace
 from .._core.threads import map_blocks
 from .._preprocessing.sessions import symmetric_inverse_root

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._core.amplitudes import downweight_artefacts
 from .._core.estimator import all_or_nothing, public
 from .._core.inputs import is_complex, with_info
 from .._core.moments import Moments, MomentSettings, complex_moments
+from .._core.quality import downweight_artefacts
 from .._core.subspace import signal_subspace
 from .._core.threads import TrialData, map_blocks
 from .._core.validation import check_groups, require_finite

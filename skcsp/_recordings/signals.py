@@ -6,6 +6,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from .._core.quality import are_flat
 from .compact import Recording
 from .errors import quoted, warn_about
 from .events import find_breaks
@@ -15,7 +16,6 @@ _BLOCK_VALUES = 2**22  # 32 MB of continuous signal at a time
 # The limits here are round values, chosen by judgement. EEG has some tens of
 # microvolts, so a mistake of a thousand in the unit falls outside the first.
 _EEG_AMPLITUDES = (1e-7, 2e-3)
-_AMPLITUDE_RATIO = 500  # of one channel to the median one, either way
 _N_SECONDS_MEASURED = 100
 _STEP_OVER_NOISE = 50
 _FEWEST_BENDS = 12  # of three pulses
@@ -107,7 +107,7 @@ def warn_of_amplitudes(live: dict[str, float], source: Path | str) -> None:
     elif odd := [
         name
         for name, volts in live.items()
-        if max(volts / typical, typical / volts) >= _AMPLITUDE_RATIO
+        if are_flat(volts, typical) or are_flat(typical, volts)
     ]:
         warn_about(
             source,
