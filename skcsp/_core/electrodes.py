@@ -57,10 +57,10 @@ def montage_positions(
     wrong = [names[index] for index in np.flatnonzero(crossed | (misses > _MISPLACED))]
     if crossed.sum() > 1 or len(wrong) > _STRAYS * np.isfinite(misses).sum():
         warnings.warn(
-            f"The stored positions of {list_names(wrong)} contradict their names, by up "
-            f"to {100 * np.nanmax(misses):.0f} cm, so the channels are placed by their "
-            "names alone. Set a montage with x to the right and y to the nose, or "
-            "correct the names.",
+            f"The stored positions of {list_names(wrong)} contradict their names, by "
+            f"up to {100 * np.nanmax(misses):.0f} cm, so the channels are placed by "
+            "their names alone. Set a montage with x to the right and y to the nose, "
+            "or correct the names.",
             stacklevel=2,
         )
         return None

@@ -80,6 +80,7 @@ class TrialEstimator(BaseEstimator):
     n_features_in_: int
     ch_names_: list[str] | None
     sfreq_: float | None
+    _ch_types: list[str] | None = None  # unknown for arrays, and before release 1.3
 
     def _read_training(self, X: Any) -> tuple[TrialData, TrialInfo]:
         """Return training trials, and note their channels and rate."""
@@ -112,7 +113,7 @@ class TrialEstimator(BaseEstimator):
             if len(set(names)) < len(names):
                 raise ValueError(f"ch_names must not repeat a name; got {names}.")
         self.n_features_in_, self.ch_names_ = n_channels, names
-        self.sfreq_ = built_for or info.sfreq
+        self.sfreq_, self._ch_types = built_for or info.sfreq, info.ch_types
 
     def _read_fitted(self, X: Any) -> tuple[TrialData, TrialInfo]:
         """Return trials with the channels and the rate that were seen in fit."""

@@ -33,6 +33,15 @@ class TrialInfo(NamedTuple):
     recorded: tuple[list[str], ...] = ()
     # Behind ChannelPairs: the electrodes of the real parts, then of the imaginary ones.
     parts: "TrialInfo | None" = None
+    ch_types: list[str] | None = None  # as MNE names them; each has its own unit
+
+    def pick(self, indices: Sequence[int]) -> "TrialInfo":
+        """Return the info with other rows in its names, positions and types."""
+        return self._replace(
+            ch_names=self.ch_names and [self.ch_names[i] for i in indices],
+            positions=None if self.positions is None else self.positions[list(indices)],
+            ch_types=self.ch_types and [self.ch_types[i] for i in indices],
+        )
 
 
 NO_INFO = TrialInfo()
@@ -131,10 +140,13 @@ def as_matrices(X: Any) -> tuple[np.ndarray, TrialInfo]:
 
 def describe_channels(info: Any, picks: Sequence[int]) -> TrialInfo:
     """Return what an ``mne.Info`` says of some of its channels."""
+    from mne import channel_type
+
     positions = np.array([info["chs"][pick]["loc"][:3] for pick in picks])
     positions[~positions.any(axis=1)] = np.nan
     names = [info["ch_names"][pick] for pick in picks]
-    return TrialInfo(names, float(info["sfreq"]), positions)
+    types = [channel_type(info, pick) for pick in picks]
+    return TrialInfo(names, float(info["sfreq"]), positions, ch_types=types)
 
 
 def check_rate(sfreq: float | None, expected: float | None, whose: str) -> None:
@@ -271,8 +283,8 @@ def _unpack_array(
     picks = find_channels(ch_names, info.ch_names or [])
     if data.size and are_covariances(data.reshape(-1, *data.shape[-2:])):
         data = data[..., picks]
-    positions = None if info.positions is None else info.positions[picks]
-    return data[..., picks, :], TrialInfo(list(ch_names), info.sfreq, positions)
+    info = info.pick(picks)._replace(ch_names=list(ch_names), recorded=(), parts=None)
+    return data[..., picks, :], info
 
 
 def _data_channels(info: Any, exclude: str | tuple[()]) -> list[str]:

@@ -64,22 +64,37 @@ def are_flat(amplitudes: ArrayLike, typical: ArrayLike) -> np.ndarray:
     return np.multiply(amplitudes, _FLAT_BELOW) <= np.asarray(typical)
 
 
-def channel_units(amplitudes: np.ndarray, electrodes: bool) -> np.ndarray:
-    """Give each channel the largest amplitude of its magnitude, or 0 if it is flat."""
-    live = amplitudes * _ROUNDING_ONLY > amplitudes.max()
-    if electrodes and live.any():
-        live[live] = ~_are_dead(amplitudes[live])
-    units = live * amplitudes.max()
-    while (weaker := amplitudes * _UNIT_RATIO < units).any():
-        units[weaker] = amplitudes[weaker].max()
+def channels_by_type(ch_types: Sequence[str] | None, n_rows: int) -> list[np.ndarray]:
+    """Return the rows of each type of sensor. Channels repeat for imaginary parts."""
+    if ch_types is None or len(set(ch_types)) == 1:
+        return [np.arange(n_rows)]
+    of_rows = np.resize(ch_types, n_rows)
+    return [np.flatnonzero(of_rows == each) for each in np.unique(of_rows)]
+
+
+def channel_units(
+    amplitudes: np.ndarray, ch_types: Sequence[str] | None, electrodes: bool
+) -> np.ndarray:
+    """Give each channel the largest amplitude of its type and magnitude; 0 if flat."""
+    units = np.zeros(len(amplitudes))
+    for rows in channels_by_type(ch_types, len(amplitudes)):
+        rows = rows[amplitudes[rows] * _ROUNDING_ONLY > amplitudes[rows].max()]
+        if electrodes and len(rows):
+            rows = rows[~_are_dead(amplitudes[rows], guess_types=ch_types is None)]
+        while len(rows):
+            units[rows] = amplitudes[rows].max()
+            rows = rows[amplitudes[rows] * _UNIT_RATIO < units[rows]]
     return units
 
 
-def _are_dead(amplitudes: np.ndarray) -> np.ndarray:
+def _are_dead(amplitudes: np.ndarray, guess_types: bool) -> np.ndarray:
     typical = np.sort(amplitudes)[(len(amplitudes) - 1) // 2]
-    dead = are_flat(amplitudes, typical)
-    if (others := amplitudes * _OTHER_SENSOR_RATIO < typical).sum() > 2:
-        dead[others] = _are_dead(amplitudes[others])
+    dead, others = (
+        are_flat(amplitudes, typical),
+        amplitudes * _OTHER_SENSOR_RATIO < typical,
+    )
+    if guess_types and others.sum() > 2:
+        dead[others] = _are_dead(amplitudes[others], guess_types)
     return dead
 
 

@@ -1,8 +1,11 @@
 """How far to shrink a class covariance towards a multiple of the identity."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .moments import Moments
+from .quality import channels_by_type
 
 
 def shrinkage_amounts(sums: Moments, reg: float | str, n_dims: int) -> np.ndarray:
@@ -24,9 +27,13 @@ def shrinkage_amounts(sums: Moments, reg: float | str, n_dims: int) -> np.ndarra
     return np.clip((fourth - square) / (sums.n_samples * distance), 0, 1)
 
 
-def shrink(covariances: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-    """Move each matrix towards the multiple of the identity with the same trace."""
-    n = covariances.shape[-1]
-    level = covariances.trace(0, -2, -1).real / n
-    kept = (1 - amounts)[..., np.newaxis, np.newaxis] * covariances
-    return kept + (amounts * level)[..., np.newaxis, np.newaxis] * np.eye(n)
+def shrink(
+    covariances: np.ndarray, amounts: np.ndarray, ch_types: Sequence[str] | None = None
+) -> np.ndarray:
+    """Move each matrix towards the identity, times the mean variance of each type."""
+    variances = covariances.diagonal(0, -2, -1).real
+    shrunk = (1 - amounts)[..., np.newaxis, np.newaxis] * covariances
+    for rows in channels_by_type(ch_types, covariances.shape[-1]):
+        level = variances[..., rows].mean(axis=-1)
+        shrunk[..., rows, rows] += (amounts * level)[..., np.newaxis]
+    return shrunk

@@ -1,5 +1,6 @@
 """The subspace of sensor space that holds signal."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,22 +29,25 @@ def signal_subspace(
     rounding: np.ndarray,
     rank: int | None = None,
     *,
+    ch_types: Sequence[str] | None = None,
     electrodes: bool = True,
 ) -> Subspace:
     """Find the signal subspace, given each channel's variance due to rounding.
 
-    With ``electrodes``, the rows are sensors, and dead ones are left out.
+    With ``electrodes``, the rows are sensors, and dead ones are left out. Each of
+    the ``ch_types`` is judged and scaled on its own; without them, amplitudes tell.
     """
     variance = covariance.diagonal().real
     # Rounding to steps of size q adds a variance of q² / 12.
-    units = channel_units(np.sqrt(variance * (variance > rounding / 12)), electrodes)
+    amplitudes = np.sqrt(variance * (variance > rounding / 12))
+    units = channel_units(amplitudes, ch_types, electrodes)
     (live,) = np.nonzero(units)
     if not len(live):
         raise ValueError(
             "The data have no variance beyond the rounding of their dtype."
         )
-    covariance, amplitude = covariance[live][:, live], np.sqrt(variance[live])
-    correlation = covariance / (amplitude[:, np.newaxis] * amplitude)
+    covariance = covariance[live][:, live]
+    correlation = covariance / np.outer(amplitudes[live], amplitudes[live])
     found = _numerical_rank(correlation, rounding[live] / variance[live])
     if rank is not None and rank > found:
         raise ValueError(

@@ -267,7 +267,11 @@ class BaseCSP(FittedFilters):
         if len(classes) > 2 and self.multiclass == "ajd":
             self._check_ajd()
         return class_means(
-            sums, as_complex=self._complex_filters, rank=self.rank, reg=self.reg
+            sums,
+            as_complex=self._complex_filters,
+            rank=self.rank,
+            reg=self.reg,
+            ch_types=self._ch_types,
         )
 
     def _check_ajd(self) -> None:
@@ -330,9 +334,7 @@ class BaseCSP(FittedFilters):
         info = TrialInfo(*self._info)  # release 1.0.0 stored a plain tuple
         if info.ch_names is None or self.input != "augmented":
             return info
-        half = slice(self.n_features_in_ // 2)
-        positions = None if info.positions is None else info.positions[half]
-        return info._replace(ch_names=info.ch_names[half], positions=positions)
+        return info.pick(range(self.n_features_in_ // 2))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -37,7 +37,12 @@ class ClassMeans:
 
 
 def class_means(
-    sums: Moments, *, as_complex: bool, rank: int | None, reg: float | str | None
+    sums: Moments,
+    *,
+    as_complex: bool,
+    rank: int | None,
+    reg: float | str | None,
+    ch_types: list[str] | None,
 ) -> ClassMeans:
     """Average each class. The rank is found first, as shrinkage would hide it."""
     covariances = sums.gram / sums.weight[:, np.newaxis, np.newaxis]
@@ -47,7 +52,9 @@ def class_means(
         covariances, pseudo = complex_moments(covariances)
         n_independent = _independent_samples(sums, covariances, pseudo)
         rounding = rounding.reshape(2, -1).sum(axis=0)
-    subspace = signal_subspace(covariances.sum(axis=0), rounding, rank)
+    subspace = signal_subspace(
+        covariances.sum(axis=0), rounding, rank, ch_types=ch_types
+    )
     reduce = subspace.reduce
     covariances = reduce @ covariances @ reduce.conj().T
     amounts = shrinkage_amounts(sums, reg or 0, subspace.found_rank * (1 + as_complex))
@@ -144,12 +151,15 @@ def circularity(X: Any) -> np.ndarray:
     >>> circularity(2 * np.cos(phase) + 1j * np.sin(phase))
     array([0.6])
     """
-    trials, _ = as_trials(X)
+    trials, info = as_trials(X)
     settings = MomentSettings(
         "trials", as_complex=True, norm_trace=True, with_fourth=False
     )
     sums = settings.pooled(trials, np.ones((1, len(trials))))
-    return circularity_of(class_means(sums, as_complex=True, rank=None, reg=None))
+    means = class_means(
+        sums, as_complex=True, rank=None, reg=None, ch_types=info.ch_types
+    )
+    return circularity_of(means)
 
 
 def circularity_of(means: ClassMeans) -> np.ndarray:

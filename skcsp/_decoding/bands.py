@@ -54,8 +54,8 @@ class BandCovariances(TrialTransformer):
         The bands in Hz. By default 8-30, 8-12, 10-14, 14-19, 19-24 and 24-30, cut
         back to what the rate can hold.
     reg : float, default=0.001
-        Shrinkage towards a multiple of the identity. It makes every matrix positive
-        definite, which pyriemann needs.
+        Shrinkage towards a multiple of the identity, one for each type of sensor. It
+        makes every matrix positive definite, which pyriemann needs.
     block_diagonal : bool, default=False
         Join the bands of a trial into one block-diagonal matrix. pyriemann's
         estimators take one matrix a trial, so they need this or a single band.
@@ -132,7 +132,7 @@ class BandCovariances(TrialTransformer):
 
     def _transform(self, trials: TrialData) -> np.ndarray:
         matrices = measure_covariances(trials, self.sfreq_, self.bands_)
-        matrices = shrink(matrices, np.array(self.reg))
+        matrices = shrink(matrices, np.array(self.reg), self._ch_types)
         n_trials, n_bands, n_channels, _ = matrices.shape
         if n_bands > 1 and not self.block_diagonal:
             return matrices

@@ -99,10 +99,10 @@ class Align(TrialTransformer):
         trials, _ = self._fit(X)
         names, codes = check_groups(groups, len(trials))
         moments = _measure(trials)
-        self._overall, self.whitening_ = _whitening(moments, trials), {}
+        self._overall, self.whitening_ = self._whitening(moments, trials), {}
         for code, name in enumerate([] if groups is None else names):
             if (codes == code).sum() >= FEWEST_TO_ALIGN:
-                self.whitening_[name] = _whitening(moments[codes == code], trials)
+                self.whitening_[name] = self._whitening(moments[codes == code], trials)
         self._class_model = None
         if groups is not None:
             warn_of_one_class_groups(y, names, codes)
@@ -182,9 +182,18 @@ class Align(TrialTransformer):
         """
         return self.fit(X, y, groups).transform(X, groups)
 
+    def _whitening(self, moments: Moments, trials: TrialData) -> np.ndarray:
+        """Return the symmetric inverse root of the mean covariance, within its rank."""
+        weights = downweight_artefacts(moments.gram.trace(0, 1, 2), moments.weight)
+        mean = moments.pool(weights[np.newaxis] / weights.sum())
+        (covariance,) = _covariances(mean, trials)
+        rounding = mean.rounding.reshape(-1, len(covariance)).sum(axis=0)
+        subspace = signal_subspace(covariance, rounding, ch_types=self._ch_types)
+        return symmetric_inverse_root(covariance, subspace)
+
     def _learn(self, moments: Moments, trials: TrialData) -> np.ndarray:
         """Return the whitening of a new session."""
-        whitening = _whitening(moments, trials)
+        whitening = self._whitening(moments, trials)
         if self._class_model is not None:
             warn_of_imbalance(self._class_model, _shapes(moments, trials, whitening))
         return whitening
@@ -194,7 +203,7 @@ class Align(TrialTransformer):
         if len(trials) < FEWEST_TO_ALIGN:
             warn_of_too_few("Align", len(trials))
             return self._overall
-        whitening = _whitening(_measure(trials), trials)
+        whitening = self._whitening(_measure(trials), trials)
         own, trained = (each / each.trace() for each in (whitening, self._overall))
         if not np.allclose(own, trained):  # the training trials, in whatever unit
             warnings.warn(
@@ -213,15 +222,6 @@ def _measure(trials: TrialData) -> Moments:
 
 def _covariances(moments: Moments, trials: TrialData) -> np.ndarray:
     return complex_moments(moments.gram)[0] if is_complex(trials) else moments.gram
-
-
-def _whitening(moments: Moments, trials: TrialData) -> np.ndarray:
-    """Return the symmetric inverse root of the mean covariance, within its rank."""
-    weights = downweight_artefacts(moments.gram.trace(0, 1, 2), moments.weight)
-    mean = moments.pool(weights[np.newaxis] / weights.sum())
-    (covariance,) = _covariances(mean, trials)
-    rounding = mean.rounding.reshape(-1, len(covariance)).sum(axis=0)
-    return symmetric_inverse_root(covariance, signal_subspace(covariance, rounding))
 
 
 def _shapes(moments: Moments, trials: TrialData, whitening: np.ndarray) -> np.ndarray:

@@ -76,8 +76,7 @@ class AugmentedCovariances(TrialTransformer):
 
     def _info_out(self, info: TrialInfo) -> TrialInfo:
         names = self.get_feature_names_out(info.ch_names).tolist()
-        positions = None if info.positions is None else np.tile(info.positions, (2, 1))
-        return info._replace(ch_names=names, positions=positions)
+        return info.pick(2 * [*range(len(names) // 2)])._replace(ch_names=names)
 
     def _transform(self, trials: TrialData) -> np.ndarray:
         return np.asarray(map_blocks(self._matrices, trials))
@@ -92,6 +91,7 @@ class AugmentedCovariances(TrialTransformer):
         )
         gram = moments.gram
         if self.reg:
-            gram = shrink(gram, shrinkage_amounts(moments, self.reg, gram.shape[1]))
+            amounts = shrinkage_amounts(moments, self.reg, gram.shape[1])
+            gram = shrink(gram, amounts, self._ch_types)
         C, P = complex_moments(gram)
         return np.block([[C, P], [P.conj(), C.conj()]])

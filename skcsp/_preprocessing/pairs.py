@@ -127,7 +127,11 @@ class ChannelPairs(TrialTransformer):
             [electrodes[index] for index in order],
             positions=None if info.positions is None else info.positions[order],
         )
-        return TrialInfo(names, info.sfreq, parts=parts)
+        types = info.ch_types and [
+            "+".join(sorted({info.ch_types[index] for index in pair}))
+            for pair in self.pairs_
+        ]
+        return TrialInfo(names, info.sfreq, parts=parts, ch_types=types)
 
     def _names(self) -> list[str]:
         if self._electrodes is None:

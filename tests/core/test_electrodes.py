@@ -101,7 +101,10 @@ def test_the_maps_have_the_adjoints_that_the_decoder_assumes(kind):
     )
 
 
-CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 Oz O2 CPz".split()
+CAP = [
+    *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8"),
+    *("P7", "P3", "Pz", "P4", "P8", "O1", "Oz", "O2", "CPz"),
+]
 WITH_CB1 = to_head_frame(standard_positions([*CAP, "I1"]))
 WRONG = {
     "nose along x": WITH_CB1[:, [1, 0, 2]] * [1, -1, 1],

@@ -197,3 +197,66 @@ def test_short_trials_on_a_large_cap_are_not_taken_for_swapped(shape, band, mixe
     if band:
         trials = skcsp.BandPass(100, *band).fit_transform(trials)
     assert skcsp.Analytic().fit(trials).n_features_in_ == shape[0]
+
+
+def beside(kind, size, other_kind, other_size, n_others):
+    """Give Epochs in which only the first eight channels tell the classes apart."""
+    signals, labels, _ = mixed_sources(n_trials=40)
+    noise = np.random.default_rng(1).normal(size=(40, n_others, 100))
+    plain = np.hstack([signals / signals.std(), noise])
+    sizes = np.repeat([size, other_size], [8, n_others])[:, np.newaxis]
+    names = [f"S{index}" for index in range(100, 108 + n_others)]
+    types = 8 * [kind] + n_others * [other_kind]
+    return as_epochs(plain * sizes, names, types), plain, labels
+
+
+MIXTURES = {
+    "EEG and more fNIRS": ("eeg", 1e-5, "fnirs_od", 1e-2, 12),
+    "EEG and more MEG": ("eeg", 1e-5, "mag", 1e-13, 12),
+    "MEG and more EEG": ("mag", 1e-13, "eeg", 1e-5, 12),
+    "mag and more grad": ("mag", 2e-14, "grad", 1e-11, 16),
+    "MEG and raw light": ("mag", 1e-13, "fnirs_cw_amplitude", 1, 2),
+}
+MIXED_PIPELINES = [
+    *([getattr(skcsp, name)(reg=0.05)] for name in ["CSP", "ACSP", "ACCSP", "SUTCCSP"]),
+    [skcsp.FilterBank(CSP(m=1), 100, [(5, 45)])],
+    [skcsp.Align(), CSP()],
+    [skcsp.ChannelPairs([(i, i + 1) for i in range(0, 10, 2)]), skcsp.ACCSP()],
+    [BandCovariances(bands=[(5, 45)]), CSP(input="covariances")],
+    [skcsp.AugmentedCovariances(reg=0.01), skcsp.ACCSP(input="augmented")],
+]
+
+
+@pytest.mark.filterwarnings("ignore:Align got no groups")
+@pytest.mark.parametrize("mixture", MIXTURES)
+@pytest.mark.parametrize("steps", MIXED_PIPELINES, ids=lambda s: type(s[0]).__name__)
+def test_every_type_of_sensor_counts(mixture, steps):
+    epochs, _, labels = beside(*MIXTURES[mixture])
+    pipeline = clone(make_pipeline(*steps, LDA())).fit(epochs[:24], labels[:24])
+    assert pipeline.score(epochs[24:], labels[24:]) > 0.9
+
+
+@pytest.mark.parametrize("mixture", MIXTURES)
+def test_the_units_of_the_types_change_no_feature(mixture):
+    epochs, plain, labels = beside(*MIXTURES[mixture])
+    csp = CSP(norm_trace=False)
+    expected = csp.fit_transform(plain, labels)
+    assert_allclose(csp.fit_transform(epochs, labels), expected, atol=1e-6)
+    assert len(skcsp.circularity(epochs)) == len(plain[0])
+
+
+def test_dead_electrodes_are_no_other_type_of_sensor():
+    epochs, _, labels = beside("eeg", 1e-5, "eeg", 1e-12, 3)
+    assert CSP().fit(epochs, labels).rank_ == 8
+    epochs, _, labels = beside("eeg", 1e-5, "mag", 1e-13, 2)
+    epochs.apply_function(lambda x: x / 1000, picks=[0])
+    used = CSP().fit(epochs, labels).filters_.any(axis=0)
+    assert used.tolist() == [False] + 9 * [True]
+
+
+def test_band_covariances_shrink_each_type_towards_its_own_variance():
+    epochs, plain, _ = beside(*MIXTURES["MEG and more EEG"])
+    fitted = BandCovariances(100, reg=0.2).fit(epochs)
+    alone = BandCovariances(100, reg=0.2).fit_transform(1e-13 * plain[:, :8])
+    for trials in epochs, epochs.get_data():
+        assert_allclose(fitted.transform(trials)[..., :8, :8], alone)
