@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._core.quality import are_flat
+from .._core.quality import are_flat, are_nearly_flat
 from .._recordings.events import REST
 from .faults import Monitor, measure, share_blamed_on, summarise_faults
 from .signals import Signal, batch_size, slide
@@ -23,8 +23,6 @@ _LONGEST_SEGMENT = 10
 _FEWEST_SEGMENTS = 3  # one to hold out, and two to learn from
 _MOST_FOLDS = 5  # scikit-learn's default
 _SAMPLE = 200  # windows that give the levels and the reference
-# Sound channels of the benchmarks' recordings differ by far less.
-_NEARLY_DEAD = 1 / 10
 _MANY_FAULTS = 0.2  # of the windows; sound recordings have a few in a hundred
 
 
@@ -205,7 +203,7 @@ def _are_alive(levels: np.ndarray, names: np.ndarray) -> np.ndarray:
         )
     # Not the median, as half of a small cap may be at fault.
     usual = np.quantile(rhythms[~is_flat], 0.75)
-    is_weak = ~is_flat & (rhythms < _NEARLY_DEAD * usual)
+    is_weak = ~is_flat & are_nearly_flat(rhythms, usual)
     can_spare = (~is_flat & ~is_weak).sum() >= 2
     if is_weak.any():
         warnings.warn(

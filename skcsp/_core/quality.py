@@ -16,9 +16,11 @@ from .threads import TrialData
 # A channel this much weaker than the typical one is flat: beside EEG of 30 µV, it
 # shows 0.1 µV, which is less than the noise of an amplifier.
 _FLAT_BELOW = 300
-# A channel's own amplitude in training is a closer guide than its neighbours are. No
-# artefact changes it this much in most trials; millivolts for volts do.
+_NEARLY_FLAT_BELOW = 10  # sound channels of the benchmarks' recordings differ far less
+# No artefact moves a signal this far from its own usual amplitude; millivolts for volts
+# do, and so does an electrode that comes off after training.
 _CHANGE = 100
+_USUAL_EEG = 20e-6  # volts
 _SUSPICIOUS = 30  # where four samples suggest such a change, the whole trial is read
 _UNIT_RATIO = 1e3  # channels this far apart are scaled apart, as mV and µV must be
 # Where types are unknown, several channels this much weaker are another type of sensor.
@@ -62,6 +64,17 @@ _MOST_SECONDS = 120  # spread over a longer recording; more would not move a med
 def are_flat(amplitudes: ArrayLike, typical: ArrayLike) -> np.ndarray:
     """Tell which channels hold no signal, beside the typical one of their cap."""
     return np.multiply(amplitudes, _FLAT_BELOW) <= np.asarray(typical)
+
+
+def are_nearly_flat(amplitudes: np.ndarray, typical: float) -> np.ndarray:
+    """Tell which electrodes hold some signal, but too little to be sound."""
+    return amplitudes * _NEARLY_FLAT_BELOW < typical
+
+
+def in_other_unit(amplitudes: ArrayLike, expected: float = _USUAL_EEG) -> np.ndarray:
+    """Tell which amplitudes only another unit explains; by default, than volts."""
+    ratios = np.divide(amplitudes, expected)
+    return (ratios > _CHANGE) | ((ratios > 0) & (ratios < 1 / _CHANGE))
 
 
 def channels_by_type(ch_types: Sequence[str] | None, n_rows: int) -> list[np.ndarray]:
@@ -147,7 +160,7 @@ def warn_of_other_amplitudes(
             "unreliable. Interpolate the channel, or fit again without it.",
             stacklevel=2,
         )
-    changed = levels[(levels > _CHANGE) | ((levels > 0) & (levels < 1 / _CHANGE))]
+    changed = levels[in_other_unit(levels, 1)]
     if unit_matters and 2 * len(changed) > n_trials:
         warnings.warn(
             f"These trials are {np.median(changed):.4g} times as large as the training "

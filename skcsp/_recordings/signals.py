@@ -6,16 +6,14 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._core.quality import are_flat
+from .._core.quality import are_flat, in_other_unit
 from .compact import Recording
 from .errors import quoted, warn_about
 from .events import find_breaks
 from .units import MICROVOLT, UNIT_HINT
 
 _BLOCK_VALUES = 2**22  # 32 MB of continuous signal at a time
-# The limits here are round values, chosen by judgement. EEG has some tens of
-# microvolts, so a mistake of a thousand in the unit falls outside the first.
-_EEG_AMPLITUDES = (1e-7, 2e-3)
+# The limits here are round values, chosen by judgement.
 _N_SECONDS_MEASURED = 100
 _STEP_OVER_NOISE = 50
 _FEWEST_BENDS = 12  # of three pulses
@@ -96,9 +94,8 @@ def warn_of_amplitudes(live: dict[str, float], source: Path | str) -> None:
     """Warn if the EEG as a whole, or some of it, looks like a mistake of unit."""
     if not live:
         return
-    low, high = _EEG_AMPLITUDES
     typical = float(np.median(list(live.values())))
-    if not low <= typical <= high:
+    if in_other_unit(typical):
         warn_about(
             source,
             f"The amplitude is {format_volts(typical)}, which no EEG has. Give the "
