@@ -39,6 +39,8 @@ def look_up_channels(
     "EEG T7-Ref" for "T7". Channels that state different references never match.
     """
     exact = {name: index for index, name in enumerate(available)}
+    if exact.keys() >= set(wanted):  # as a rule; one trial's transform must be quick
+        return [exact[name] for name in wanted]
     loose = {channel_key(name): index for name, index in exact.items()}
     indices = [exact.get(name, loose.get(channel_key(name))) for name in wanted]
     if None not in indices:

@@ -7,6 +7,7 @@ mirror images. The priors of the CSP variants and the decoder both rest on this.
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def montage_positions(
     sites = _named_sites(names, measured)
     misses = np.linalg.norm(_moved_onto(sites, measured) - sites, axis=1)
     crossed = sites[:, 0] * measured[:, 0] < -(_SOURCE_WIDTH**2)
-    wrong = [names[index] for index in np.flatnonzero(crossed | (misses > _MISPLACED))]
+    wrong = list(compress(names, crossed | (misses > _MISPLACED)))
     if crossed.sum() > 1 or len(wrong) > _STRAYS * np.isfinite(misses).sum():
         warnings.warn(
             f"The stored positions of {list_names(wrong)} contradict their names, by "

@@ -140,12 +140,12 @@ def as_matrices(X: Any) -> tuple[np.ndarray, TrialInfo]:
 
 def describe_channels(info: Any, picks: Sequence[int]) -> TrialInfo:
     """Return what an ``mne.Info`` says of some of its channels."""
-    from mne import channel_type
+    import mne
 
-    positions = np.array([info["chs"][pick]["loc"][:3] for pick in picks])
+    positions = np.array([info["chs"][pick]["loc"] for pick in picks])[:, :3].copy()
     positions[~positions.any(axis=1)] = np.nan
     names = [info["ch_names"][pick] for pick in picks]
-    types = [channel_type(info, pick) for pick in picks]
+    types = [mne.channel_type(info, pick) for pick in picks]
     return TrialInfo(names, float(info["sfreq"]), positions, ch_types=types)
 
 
