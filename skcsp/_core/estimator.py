@@ -92,7 +92,7 @@ class TrialEstimator(BaseEstimator):
                 '"covariances", or input="augmented" behind AugmentedCovariances.',
                 stacklevel=2,
             )
-        warn_of_swapped_axes(trials, info)
+        warn_of_swapped_axes(trials, info.ch_names or getattr(self, "ch_names", None))
         self._note_input(len(trials[0]), info)
         return trials, info
 

@@ -174,10 +174,11 @@ def are_covariances(trials: TrialData) -> bool:
     )
 
 
-def warn_of_swapped_axes(trials: TrialData, info: TrialInfo) -> None:
+def warn_of_swapped_axes(trials: TrialData, ch_names: Sequence[str] | None) -> None:
     """Warn of an array that seems to hold (n_trials, n_times, n_channels)."""
     n_rows, n_columns = trials[0].shape
-    if n_rows <= n_columns or info.ch_names or isinstance(trials, list):
+    are_named = ch_names is not None and len(ch_names) == n_rows
+    if n_rows <= n_columns or are_named or isinstance(trials, list):
         return
     swapped = n_rows >= min(_MOST_SENSORS, _MOST_SENSORS_A_SAMPLE * n_columns)
     if n_rows >= _FEWEST_ROWS and n_columns >= _FEWEST_COLUMNS:

@@ -56,7 +56,7 @@ _WORDS = {
     "filler": "imagine imagined imagining imagery imagination imaginary mi motor "
     "kinesthetic kinaesthetic executed execution real class cue onset start task trial "
     "run session block condition event marker stimulus stim comment state period both "
-    "and or of the",
+    "two and or of the",
     # These need a part of the body: "move left" may well be a direction.
     "action": "move moving movement open opening close closing closed clench clenching "
     "squeeze squeezing tap tapping lift flex flexion ext extend extension abd add "

@@ -158,7 +158,7 @@ def compare(
 
 def _read_named(X: Any, names: Sequence[str] | None) -> tuple[TrialData, TrialInfo]:
     trials, info = as_trials(X)
-    warn_of_swapped_axes(trials, info)
+    warn_of_swapped_axes(trials, info.ch_names or names)
     if names is None:
         return trials, info
     if info.ch_names is not None:  # so that they reach the user's estimators too
