@@ -125,9 +125,8 @@ def as_trials(
         return _join([_as_numbers(trial) for trial in X]), NO_INFO
     # scikit-learn's splitters turn Epochs into a list of one-trial Epochs.
     parts, info = _unpack_each(X, ch_names)
-    return _join(
-        [x for part in parts for x in (part if part.ndim == 3 else [part])]
-    ), info
+    trials = [x for part in parts for x in (part if part.ndim == 3 else [part])]
+    return _join(trials), info
 
 
 def as_matrices(X: Any) -> tuple[np.ndarray, TrialInfo]:

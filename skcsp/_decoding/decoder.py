@@ -550,9 +550,8 @@ class Decoder(ClassifierMixin, TrialEstimator):
     @property
     def _task(self) -> training.Task:
         imagery = list(self.imagery_.values())
-        return training.Task(
-            self.classes_, imagery, self.bands_, self.n_features_in_, self.positions_
-        )
+        channels = self.n_features_in_, self.positions_, self._ch_types
+        return training.Task(self.classes_, imagery, self.bands_, *channels)
 
     def _named_classes(self, X: Any) -> np.ndarray:
         """Return the classes of a fit without labels."""

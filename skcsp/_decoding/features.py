@@ -31,7 +31,7 @@ from .._preprocessing.sessions import (
 )
 from .._storage.names import plain_name
 from .predictor import Arrays, logarithms
-from .tangent_space import Columns, align, columns_for
+from .tangent_space import Aligned, Columns, align, columns_for
 
 # Of the trace: what single precision may leave of asymmetry or a negative variance.
 _SLACK = 1e-6
@@ -223,11 +223,11 @@ class TangentFeatures(TransformerMixin, TrialEstimator):
         weights = check_weights(sample_weight, len(covariances))
         names, codes = check_groups(groups, len(covariances))
         with claim_cores():
-            self._overall, _, table = align(covariances, weights, self._columns)
+            self._overall, _, table = self._align(covariances, weights)
             for code, name in enumerate([] if groups is None else names):
                 if np.count_nonzero(weights[rows := codes == code]) >= FEWEST_TO_ALIGN:
-                    self._sessions[plain_name(name)], _, table[rows] = align(
-                        covariances[rows], weights[rows], self._columns
+                    self._sessions[plain_name(name)], _, table[rows] = self._align(
+                        covariances[rows], weights[rows]
                     )
         warn_of_one_class_groups(y, names, codes)
         self._class_model = fit_class_model(table, y)
@@ -237,8 +237,11 @@ class TangentFeatures(TransformerMixin, TrialEstimator):
     def _columns(self) -> Columns:
         return columns_for(self._n_bands, self.n_features_in_, self.positions_)
 
+    def _align(self, covariances: np.ndarray, weights: np.ndarray) -> Aligned:
+        return align(covariances, weights, self._columns, ch_types=self._ch_types)
+
     def _learn(self, covariances: np.ndarray) -> Arrays:
-        session, logs, _ = align(covariances, np.ones(len(covariances)), self._columns)
+        session, logs, _ = self._align(covariances, np.ones(len(covariances)))
         if self._class_model is not None:
             # On its own scales, a session of one class would spread like any other.
             named = (own for name, own in self._sessions.items() if name is not None)

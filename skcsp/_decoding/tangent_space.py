@@ -143,9 +143,10 @@ def align(
     weights: np.ndarray,
     columns: Columns,
     dof: np.ndarray | None = None,
+    ch_types: Sequence[str] | None = None,
 ) -> Aligned:
     """Learn a session from its covariances, (n_trials, n_bands, n, n)."""
-    session, shares = _whitening(covariances, weights)
+    session, shares = _whitening(covariances, weights, ch_types)
     if dof is not None:
         session["dof"] = np.quantile(
             dof, 0.5, axis=0, weights=weights, method="inverted_cdf"
@@ -177,12 +178,12 @@ def robust_weights(covariances: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _whitening(
-    covariances: np.ndarray, weights: np.ndarray
+    covariances: np.ndarray, weights: np.ndarray, ch_types: Sequence[str] | None
 ) -> tuple[Arrays, np.ndarray]:
     """Return the arrays that whiten, and each trial's share in each band's mean."""
     total = robust_weights(covariances, weights)
     pooled = np.tensordot(total / total.sum(), covariances, 1).sum(axis=0)
-    subspace = signal_subspace(pooled, _NULL * pooled.diagonal())
+    subspace = signal_subspace(pooled, _NULL * pooled.diagonal(), ch_types=ch_types)
     reduce, expand = subspace.reduce, subspace.expand
     power_weights = reduce.T @ reduce / len(reduce)
     power = np.tensordot(covariances, power_weights, 2)

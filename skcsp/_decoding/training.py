@@ -65,6 +65,7 @@ class Task:
     bands: Bands
     n_channels: int
     positions: np.ndarray | None
+    ch_types: list[str] | None
 
     def __post_init__(self) -> None:
         self.pairs = list(combinations(range(len(self.classes)), 2))
@@ -128,7 +129,7 @@ def new_session(task: Task, trials: BandTrials, batch: Arrays) -> Aligned:
     """Align trials on each other, and standardise each pair's expected effect."""
     covariances, weights = batch["covariances"], batch["weights"]
     session, logs, table = trials.align(
-        covariances, weights, task.columns, batch["dof"]
+        covariances, weights, task.columns, batch["dof"], task.ch_types
     )
     shares, positions = robust_weights(covariances, weights), None
     if (geometry := task.columns.geometry) is not None:

@@ -245,6 +245,22 @@ def test_the_units_of_the_types_change_no_feature(mixture):
     assert len(skcsp.circularity(epochs)) == len(plain[0])
 
 
+@pytest.mark.parametrize("mixture", MIXTURES)
+def test_the_decoder_and_its_steps_use_every_type_of_sensor(mixture, tmp_path):
+    epochs, _, labels = beside(*MIXTURES[mixture])
+    steps = make_pipeline(BandCovariances(), TangentFeatures(), LogisticRegression())
+    for estimator in skcsp.Decoder(), steps:
+        skcsp.save(estimator.fit(epochs[:24], labels[:24]), tmp_path / "model")
+        assert skcsp.load(tmp_path / "model").score(epochs[24:], labels[24:]) > 0.9
+    adapted = (
+        skcsp.Decoder().fit(epochs[:24], labels[:24]).adapt(epochs[24:].get_data())
+    )
+    assert adapted.score(epochs[24:], labels[24:]) > 0.9
+    estimators = {"decoder": skcsp.Decoder()}
+    rows = skcsp.compare(epochs, labels, m=1, estimators=estimators, n_repeats=2).rows
+    assert min(row.mean for row in rows) > 0.9
+
+
 def test_dead_electrodes_are_no_other_type_of_sensor():
     epochs, _, labels = beside("eeg", 1e-5, "eeg", 1e-12, 3)
     assert CSP().fit(epochs, labels).rank_ == 8
