@@ -1,4 +1,7 @@
-"""Synthetic trials and recordings whose class difference is known."""
+"""Synthetic trials and recordings whose class difference is known.
+
+.. versionadded:: 1.0
+"""
 
 from __future__ import annotations
 
@@ -58,6 +61,8 @@ def make_sinusoids(
 
     The classes differ in the amplitudes, frequencies and phase lags of the
     sinusoids. The sampling rate is 100 Hz.
+
+    .. versionadded:: 1.0
 
     Parameters
     ----------
@@ -119,6 +124,8 @@ def make_noncircular(
     All are circular but one, so both classes have the same covariance, and no
     method that reads only the covariance can tell them apart.
 
+    .. versionadded:: 1.0
+
     Parameters
     ----------
     n_trials_per_class : int, default=100
@@ -179,6 +186,8 @@ def make_recording(
     Rest periods of 3 to 6 s lie between the cues, and background sources and sensor
     noise are added. It shows how methods behave, and says nothing of their accuracy
     on people.
+
+    .. versionadded:: 1.1
 
     Parameters
     ----------

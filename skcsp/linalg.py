@@ -1,4 +1,7 @@
-"""The factorisations behind the complex CSP methods."""
+"""The factorisations behind the complex CSP methods.
+
+.. versionadded:: 1.0
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +17,8 @@ def whiten(covariance: ArrayLike) -> np.ndarray:
 
     Directions without variance are left out. G is one of many whitening
     matrices, which differ by a unitary factor on the left.
+
+    .. versionadded:: 1.0
 
     Parameters
     ----------
@@ -48,6 +53,8 @@ def takagi(matrix: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 
     Repeated and zero singular values are allowed.
 
+    .. versionadded:: 1.0
+
     Parameters
     ----------
     matrix : array-like of shape (n, n)
@@ -78,6 +85,10 @@ def strong_uncorrelating_transform(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Whiten a covariance C and diagonalise a pseudo-covariance P at once.
 
+    This is the transform on which :class:`~skcsp.SUTCCSP` rests [1]_.
+
+    .. versionadded:: 1.0
+
     Parameters
     ----------
     covariance : array-like of shape (n, n)
@@ -92,6 +103,14 @@ def strong_uncorrelating_transform(
         are moments of one signal.
     Q : ndarray of shape (rank, n)
         ``Q @ C @ Q.conj().T = I`` and ``Q @ P @ Q.T = diag(circularity)``.
+
+    References
+    ----------
+    .. [1] `Augmented complex common spatial patterns for classification of noncircular
+       EEG from motor imagery tasks
+       <https://doi.org/10.1109/TNSRE.2013.2294903>`_
+       C. Park, C. Cheong Took and D. P. Mandic. IEEE Transactions on Neural Systems and
+       Rehabilitation Engineering 22(1), 2014.
 
     Examples
     --------

@@ -117,6 +117,17 @@ def test_public_names_load_and_are_in_the_reference(name):
         assert f"skcsp.{each}" in listed
 
 
+@pytest.mark.parametrize("name", skcsp.__all__)
+def test_public_names_give_their_release_and_link_their_sources(name):
+    public = getattr(skcsp, name)
+    members = [getattr(public, each) for each in getattr(public, "__all__", [])]
+    for text in map(inspect.getdoc, [public, *members]):
+        assert re.search(r"^\.\. versionadded:: \d+\.\d+$", text, re.MULTILINE)
+        listed = set(re.findall(r"^\.\. \[(\d+)\]", text, re.MULTILINE))
+        assert listed == set(re.findall(r"\[(\d+)\]_", text))
+        assert len(listed) == text.count("<https://doi.org/")
+
+
 def test_no_module_hides_one_that_old_pickles_name():
     for module in MOVED:
         path = PACKAGE.parent.joinpath(*module.split("."))

@@ -47,6 +47,8 @@ class Controller(BaseEstimator):
 
     This is research software, and no medical device.
 
+    .. versionadded:: 1.1
+
     Parameters
     ----------
     picks : list of str, list of int, "motor" or None, default=None
@@ -59,6 +61,8 @@ class Controller(BaseEstimator):
         Any classifier of trials with ``predict_proba``, in place of the controller's
         own detector. A clone of it learns the classes and "rest" from unfiltered
         windows in volts, so a pipeline must do its own filtering.
+
+        .. versionadded:: 1.2
     classes : list of str or dict, optional
         The classes to learn; by default all but rest. Cues of others are passed over.
         A dict gives each cue its class: ``{"right": "grasp", "tongue": "rest"}``.
@@ -231,12 +235,18 @@ class Controller(BaseEstimator):
         false_rate : float, optional
             The false commands to allow in a minute of long rest, in place of the rate
             of the fit. Cued mode has no use for it.
+
+            .. versionadded:: 1.2
         cued : bool, default=False
             Whether to give one decision for each cue, by its end. Only the cues' times
             are read. With several classes, each cue of a task gets the likeliest.
             With one, cues of rest count too, and the decision is the class or nothing.
+
+            .. versionadded:: 1.2
         duration : float, optional
             The seconds that each cue lasts in cued mode, in place of the parameter.
+
+            .. versionadded:: 1.2
 
         Returns
         -------
@@ -273,8 +283,12 @@ class Controller(BaseEstimator):
         ----------
         false_rate : float, optional
             As for :meth:`decode`.
+
+            .. versionadded:: 1.2
         cued : bool, default=False
             Whether to give commands only in answer to :meth:`ControlStream.cue`.
+
+            .. versionadded:: 1.2
 
         Returns
         -------

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 class ControlOutput:
     """The steps that a :class:`Controller` or its stream has decoded.
 
+    .. versionadded:: 1.1
+
     Attributes
     ----------
     times : ndarray of shape (n_steps,)
@@ -42,11 +44,17 @@ class ControlOutput:
     evidence : ndarray of shape (n_steps, n_classes)
         How far the last half second speaks for each class, in standard deviations of
         rest. For a controller stored by release 1.1, a log likelihood ratio.
+
+        .. versionadded:: 1.2
     threshold : float or None
         The evidence that gives a command; None in cued mode.
+
+        .. versionadded:: 1.2
     decisions : list of named tuples, or None
         In cued mode, ``(onset, time, command, reason)`` for each cue: when it began,
         when it was answered, the class or "", and the fault if there was one.
+
+        .. versionadded:: 1.2
     """
 
     times: np.ndarray
@@ -89,6 +97,8 @@ class ControlOutput:
         classes : dict, optional
             The class of each cue. After ``decode``, by default the controller's.
 
+            .. versionadded:: 1.2
+
         Returns
         -------
         ControlScores
@@ -112,6 +122,9 @@ class ControlOutput:
         ----------
         recording, labels, duration, classes : optional
             As for :meth:`score`, to shade the cues.
+
+            .. versionadded:: 1.2
+               ``classes``
 
         Returns
         -------

@@ -23,6 +23,8 @@ class ControlScores:
     A cue's period is extended by a second for commands, and the second after each
     change is left out of the squared error. What has nothing to average is NaN.
 
+    .. versionadded:: 1.1
+
     Attributes
     ----------
     squared_error : float
@@ -45,10 +47,16 @@ class ControlScores:
         The median time from a cue to its hit, in seconds.
     n_decisions : int
         In cued mode, the cues that were answered or met a fault; otherwise 0.
+
+        .. versionadded:: 1.2
     accuracy : float or None
         In cued mode, the share of those that got the right answer. A fault is wrong.
+
+        .. versionadded:: 1.2
     chance : float or None
         The accuracy of always giving the most common answer.
+
+        .. versionadded:: 1.2
     """
 
     squared_error: float

@@ -32,14 +32,20 @@ class ControlStream:
     It holds one window of samples, however long it runs. Streams are independent of
     each other, and of any later fit.
 
+    .. versionadded:: 1.1
+
     Parameters
     ----------
     model : Controller
         A fitted controller.
     threshold : float, optional
         The evidence that gives a self-paced command; by default ``threshold_``.
+
+        .. versionadded:: 1.2
     cued : bool, default=False
         Whether to start in cued mode.
+
+        .. versionadded:: 1.2
 
     Attributes
     ----------
@@ -72,7 +78,10 @@ class ControlStream:
 
     @property
     def threshold(self) -> float:
-        """The evidence that gives a self-paced command."""
+        """The evidence that gives a self-paced command.
+
+        .. versionadded:: 1.2
+        """
         return self._self_paced.threshold
 
     def cue(self, duration: float = 4.0, *, offset: float = 0.0) -> None:
@@ -80,6 +89,8 @@ class ControlStream:
 
         The decision is in the output of the :meth:`push` that completes the last step
         before the attempt's end.
+
+        .. versionadded:: 1.2
 
         Parameters
         ----------

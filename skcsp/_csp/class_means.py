@@ -132,6 +132,8 @@ def circularity(X: Any) -> np.ndarray:
     They are 0 for a circular signal and 1 for a real one times a constant. Classes
     with opposite pseudo-covariances cancel, so measure each class too.
 
+    .. versionadded:: 1.0
+
     Parameters
     ----------
     X : array of shape (n_trials, n_channels, n_times), list of trials or Epochs

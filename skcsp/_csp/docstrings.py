@@ -12,7 +12,7 @@ m : int, default=2
     Filters kept from each end of the spectrum.
 reg : float, "ledoit_wolf" or "oas", optional
     Shrinkage of each class's moments towards white noise, within the signal
-    subspace: an amount from 0 to 1, or the rule that chooses it.
+    subspace: an amount from 0 to 1, or the rule that chooses it [2]_ [3]_.
 rank : int, optional
     Number of principal directions to work in. By default, all that hold signal.
 norm_trace : bool, default=True
@@ -33,7 +33,7 @@ metric : str, default="euclid"
     "logeuclid", "logdet", "harmonic", "kullback_sym" or "wasserstein".
 multiclass : {"ovr", "ajd"}, default="ovr"
     With more than two classes: 2m filters for each class against the rest, or the
-    2m most informative of a joint diagonalisation (not for SUTCCSP).
+    2m most informative of a joint diagonalisation [4]_ (not for SUTCCSP).
 input : {"trials", "covariances", "augmented"}, default="trials"
     What X holds: time series; covariances of shape (n, N, N), for CSP and ACSP; or
     the (n, 2N, 2N) output of AugmentedCovariances, for the complex variants.
@@ -42,9 +42,13 @@ prior : {"smooth", "lateral"}, optional
     explain, or which also changes sign between left and right. "lateral" is for left
     against right hand, and loses on tasks such as hands against feet. It treats a
     channel without a mirror image as "smooth" does.
+
+    .. versionadded:: 1.1
 ch_names : list of str, optional
     Names of the channels, such as "C3", which place them for a prior and on maps.
-    Epochs and Trials need none, unless they only number their channels.""",
+    Epochs and Trials need none, unless they only number their channels.
+
+    .. versionadded:: 1.1""",
     "complex_parameters": """\
 features : {"auto", "power", "parts"}, default="auto"
     One variance per filter, or those of its real and imaginary parts. "auto" is
@@ -75,6 +79,17 @@ ch_names_ : list of str or None
     Their names, if known.
 sfreq_ : float or None
     The sampling rate in Hz, if known. Trials at another are refused.""",
+    "references": """\
+.. [2] `A well-conditioned estimator for large-dimensional covariance matrices
+   <https://doi.org/10.1016/S0047-259X(03)00096-4>`_
+   O. Ledoit and M. Wolf. Journal of Multivariate Analysis 88(2), 365-411, 2004.
+.. [3] `Shrinkage algorithms for MMSE covariance estimation
+   <https://doi.org/10.1109/TSP.2010.2053029>`_
+   Y. Chen, A. Wiesel, Y. C. Eldar and A. O. Hero. IEEE Transactions on Signal
+   Processing 58(10), 5016-5029, 2010.
+.. [4] `Joint approximate diagonalization of positive definite Hermitian matrices
+   <https://doi.org/10.1137/S089547980035689X>`_
+   D.-T. Pham. SIAM Journal on Matrix Analysis and Applications 22(4), 1136-1152.""",
 }
 
 

@@ -38,7 +38,9 @@ _TRANSFORMER = Constraint(
 class FilterBank(TransformerMixin, TrialEstimator):
     """Fit an estimator in each frequency band, and join the features.
 
-    With :class:`CSP` and ``n_features``, this is filter-bank CSP (FBCSP).
+    With :class:`CSP` and ``n_features``, this is filter-bank CSP (FBCSP) [1]_.
+
+    .. versionadded:: 1.0
 
     Parameters
     ----------
@@ -71,6 +73,13 @@ class FilterBank(TransformerMixin, TrialEstimator):
         Their names, if known.
     sfreq_ : float or None
         The sampling rate in Hz, if known. Trials at another are refused.
+
+    References
+    ----------
+    .. [1] `Filter bank common spatial pattern (FBCSP) in brain-computer interface
+       <https://doi.org/10.1109/IJCNN.2008.4634130>`_
+       K. K. Ang, Z. Y. Chin, H. Zhang and C. Guan. IEEE International Joint Conference
+       on Neural Networks, 2390-2397, 2008.
 
     Examples
     --------

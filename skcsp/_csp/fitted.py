@@ -133,7 +133,10 @@ class FittedFilters(TransformerMixin, TrialEstimator):
 
     @property
     def evals_(self) -> np.ndarray:
-        """``eigenvalues_``, under the name that MNE's tools look for."""
+        """``eigenvalues_``, under the name that MNE's tools look for.
+
+        .. versionadded:: 1.1
+        """
         return self.eigenvalues_
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:

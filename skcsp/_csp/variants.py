@@ -29,7 +29,7 @@ class CSP(BaseCSP):
     """Common Spatial Patterns: filters whose output power tells classes apart.
 
     Takes real, band-passed trials Z. With Ca and Cb the class means of the
-    covariance ``C = Z Zᵀ / tr(Z Zᵀ)``, the filters are the rows of W in::
+    covariance ``C = Z Zᵀ / tr(Z Zᵀ)``, the filters [1]_ are the rows of W in::
 
         W (Ca + Cb) Wᵀ = I,    W Ca Wᵀ = diag(λ),  λ descending
 
@@ -37,6 +37,8 @@ class CSP(BaseCSP):
     2. Diagonalise ``G Ca Gᵀ = B diag(λ) Bᵀ``, and take ``W = Bᵀ G``.
     3. Keep the first m and the last m rows. A row w gives the feature
        ``log(var(w Z) / Σ var)``, with the sum over the kept rows.
+
+    .. versionadded:: 1.0
 
     Parameters
     ----------
@@ -53,9 +55,11 @@ class CSP(BaseCSP):
 
     References
     ----------
-    H. Ramoser, J. Müller-Gerking and G. Pfurtscheller, "Optimal spatial filtering of
-    single trial EEG during imagined hand movement", IEEE Transactions on
-    Rehabilitation Engineering 8(4), 2000.
+    .. [1] `Optimal spatial filtering of single trial EEG during imagined hand movement
+       <https://doi.org/10.1109/86.895946>`_
+       H. Ramoser, J. Müller-Gerking and G. Pfurtscheller. IEEE Transactions on
+       Rehabilitation Engineering 8(4), 441-446, 2000.
+    {references}
 
     Examples
     --------
@@ -163,7 +167,7 @@ class ACSP(ComplexCSP):
     """Analytic CSP: complex filters, which also see phase lags between channels.
 
     Complex trials are used as they are; real ones are replaced by their analytic
-    signal. The steps are those of :class:`CSP`, on the Hermitian covariance
+    signal. The steps are those of :class:`CSP`, on the Hermitian covariance [1]_
     ``C = Z Zᴴ / tr(Z Zᴴ)``::
 
         W (Ca + Cb) Wᴴ = I,    W Ca Wᴴ = diag(λ),  λ descending
@@ -171,6 +175,8 @@ class ACSP(ComplexCSP):
     That leaves the phase of each filter w open. It is chosen to make
     ``w (Pa - Pb) wᵀ`` real and positive, where ``P = Z Zᵀ / tr(Z Zᴴ)`` is the
     pseudo-covariance; on circular data, the largest entry of the pattern.
+
+    .. versionadded:: 1.0
 
     Parameters
     ----------
@@ -188,9 +194,11 @@ class ACSP(ComplexCSP):
 
     References
     ----------
-    O. Falzon, K. P. Camilleri and J. Muscat, Annual International Conference of the
-    IEEE Engineering in Medicine and Biology Society, 2010.
-    doi:10.1109/IEMBS.2010.5626381
+    .. [1] `Annual International Conference of the IEEE Engineering in Medicine and
+       Biology Society
+       <https://doi.org/10.1109/IEMBS.2010.5626381>`_
+       O. Falzon, K. P. Camilleri and J. Muscat, 2010.
+    {references}
 
     Examples
     --------
@@ -210,7 +218,7 @@ class ACCSP(ComplexCSP):
     """Augmented complex CSP: CSP on each trial stacked on its conjugate.
 
     Complex trials are used as they are; real ones are replaced by their analytic
-    signal. The covariance of ``[Z; Z*]`` holds the pseudo-covariance P too::
+    signal. The covariance of ``[Z; Z*]`` holds the pseudo-covariance P too [1]_::
 
         A = [[C, P], [P*, C*]],    W (Aa + Ab) Wᴴ = I,    W Aa Wᴴ = diag(λ)
 
@@ -221,6 +229,8 @@ class ACCSP(ComplexCSP):
     Filters and patterns have ``2 * n_channels`` entries and act on ``[Z; Z*]``, and
     ``rank`` and ``rank_`` count the dimensions of that space. Outputs are real, so
     ``features="parts"`` turns them by 45 degrees and gives each feature twice.
+
+    .. versionadded:: 1.0
 
     Parameters
     ----------
@@ -238,10 +248,12 @@ class ACCSP(ComplexCSP):
 
     References
     ----------
-    C. Park, C. Cheong Took and D. P. Mandic, "Augmented complex common spatial
-    patterns for classification of noncircular EEG from motor imagery tasks", IEEE
-    Transactions on Neural Systems and Rehabilitation Engineering 22(1), 2014.
-    doi:10.1109/TNSRE.2013.2294903
+    .. [1] `Augmented complex common spatial patterns for classification of noncircular
+       EEG from motor imagery tasks
+       <https://doi.org/10.1109/TNSRE.2013.2294903>`_
+       C. Park, C. Cheong Took and D. P. Mandic. IEEE Transactions on Neural Systems and
+       Rehabilitation Engineering 22(1), 2014.
+    {references}
 
     Examples
     --------
@@ -284,12 +296,14 @@ class SUTCCSP(ComplexCSP):
 
     1. Whiten: find G with ``G (Ca + Cb) Gᴴ = I``.
     2. Factorise ``G (Pa + Pb) Gᵀ = Y diag(k) Yᵀ`` (Takagi). ``Q = Yᴴ G`` is the
-       strong uncorrelating transform, and k are the circularity coefficients.
+       strong uncorrelating transform [1]_, and k are the circularity coefficients.
     3. The covariance bank diagonalises ``Q Ca Qᴴ``. Its filters are ACSP's.
     4. The pseudo bank diagonalises ``Q Pa Qᵀ`` and ``Q Pb Qᵀ`` together.
 
     The pseudo bank is empty on circular data, analytic signals among them, and the
     features are then ACSP's.
+
+    .. versionadded:: 1.0
 
     Parameters
     ----------
@@ -321,10 +335,12 @@ class SUTCCSP(ComplexCSP):
 
     References
     ----------
-    C. Park, C. Cheong Took and D. P. Mandic, "Augmented complex common spatial
-    patterns for classification of noncircular EEG from motor imagery tasks", IEEE
-    Transactions on Neural Systems and Rehabilitation Engineering 22(1), 2014.
-    doi:10.1109/TNSRE.2013.2294903
+    .. [1] `Augmented complex common spatial patterns for classification of noncircular
+       EEG from motor imagery tasks
+       <https://doi.org/10.1109/TNSRE.2013.2294903>`_
+       C. Park, C. Cheong Took and D. P. Mandic. IEEE Transactions on Neural Systems and
+       Rehabilitation Engineering 22(1), 2014.
+    {references}
 
     Examples
     --------

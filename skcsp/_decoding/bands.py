@@ -46,6 +46,8 @@ class BandCovariances(TrialTransformer):
 
     scaled so that its diagonal holds each channel's variance within the band.
 
+    .. versionadded:: 1.2
+
     Parameters
     ----------
     sfreq : float, optional

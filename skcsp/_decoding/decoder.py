@@ -46,12 +46,16 @@ def make_decoder(
 ) -> Decoder:
     """Return the recommended classifier for motor imagery. It needs no tuning.
 
+    .. versionadded:: 1.0
+
     Parameters
     ----------
     sfreq : float, optional
         Sampling rate in Hz. By default that of the Epochs or Trials.
     ch_names : list of str, optional
         Names of the channels of an array. Epochs and Trials bring their own.
+
+        .. versionadded:: 1.1
 
     Returns
     -------
@@ -79,21 +83,23 @@ class Decoder(ClassifierMixin, TrialEstimator):
 
     1. :class:`BandCovariances` and :class:`TangentFeatures` turn a trial into aligned
        features: lateral, bilateral and free ones.
-    2. Imagining a movement weakens the rhythms over that limb's motor area. How far a
-       trial shows this *expected effect* is its standardised score :math:`z`, which
-       needs no label.
+    2. Imagining a movement weakens the rhythms over that limb's motor area [1]_. How
+       far a trial shows this *expected effect* is its standardised score :math:`z`,
+       which needs no label.
     3. With :math:`t = \pm 1` for two classes and :math:`K` a mixture of the kinds'
        linear kernels, ridge regression corrects that expectation:
 
        .. math:: f(x) = s\, z(x) + k(x)^T (K + \lambda I)^{-1} (t - s\, z).
 
        The slope :math:`s`, the mixture and :math:`\lambda` are averaged by their
-       marginal likelihood, so labels can overrule the expectation.
+       marginal likelihood [2]_, so labels can overrule the expectation.
     4. LDA on the log power of CSP's filters adds the person's own sources. Scores on
        held-out training trials weigh the two, and calibrate the result.
 
     More than two classes are decided pair by pair. Probabilities take all classes to
     be equally likely, however many trials each had.
+
+    .. versionadded:: 1.1
 
     Parameters
     ----------
@@ -106,8 +112,12 @@ class Decoder(ClassifierMixin, TrialEstimator):
         What each class imagines: "left_hand", "right_hand", "hands", "feet", "tongue"
         or "rest". "auto" reads it from whole words of the class names, a dict from
         classes to those words states it, and None assumes nothing.
+
+        .. versionadded:: 1.2
     bands : list of (float, float), optional
         The bands in Hz. By default those of :class:`BandCovariances`.
+
+        .. versionadded:: 1.2
 
     Attributes
     ----------
@@ -142,10 +152,14 @@ class Decoder(ClassifierMixin, TrialEstimator):
 
     References
     ----------
-    Pfurtscheller and Lopes da Silva (1999). Event-related EEG/MEG synchronization and
-    desynchronization: basic principles. Clin. Neurophysiol. 110(11), 1842-1857.
-
-    Rasmussen and Williams (2006). Gaussian Processes for Machine Learning. MIT Press.
+    .. [1] `Event-related EEG/MEG synchronization and desynchronization: basic
+       principles
+       <https://doi.org/10.1016/S1388-2457(99)00141-8>`_
+       G. Pfurtscheller and F. H. Lopes da Silva. Clinical Neurophysiology 110(11),
+       1842-1857, 1999.
+    .. [2] `Gaussian Processes for Machine Learning
+       <https://doi.org/10.7551/mitpress/3206.001.0001>`_
+       C. E. Rasmussen and C. K. I. Williams. MIT Press, 2006.
 
     Examples
     --------
@@ -248,6 +262,8 @@ class Decoder(ClassifierMixin, TrialEstimator):
         Up to a few hundred trials, the result is that of one :meth:`fit` on them all.
         After :meth:`adapt`, they join the session that it began.
 
+        .. versionadded:: 1.2
+
         Parameters
         ----------
         X : array of shape (n_trials, n_channels, n_times), list of trials or Epochs
@@ -336,6 +352,8 @@ class Decoder(ClassifierMixin, TrialEstimator):
             The session or subject of each trial. One that fit saw keeps its alignment,
             and a new one is aligned on its trials here, without their labels.
 
+            .. versionadded:: 1.2
+
         Returns
         -------
         log_probabilities : ndarray of shape (n_trials, n_classes)
@@ -379,6 +397,9 @@ class Decoder(ClassifierMixin, TrialEstimator):
         X, groups
             As for :meth:`predict_log_proba`.
 
+            .. versionadded:: 1.2
+               ``groups``
+
         Returns
         -------
         probabilities : ndarray of shape (n_trials, n_classes)
@@ -393,6 +414,9 @@ class Decoder(ClassifierMixin, TrialEstimator):
         ----------
         X, groups
             As for :meth:`predict_log_proba`.
+
+            .. versionadded:: 1.2
+               ``groups``
 
         Returns
         -------
@@ -410,6 +434,9 @@ class Decoder(ClassifierMixin, TrialEstimator):
         X, groups
             As for :meth:`predict_log_proba`.
 
+            .. versionadded:: 1.2
+               ``groups``
+
         Returns
         -------
         y : ndarray of shape (n_trials,)
@@ -422,6 +449,8 @@ class Decoder(ClassifierMixin, TrialEstimator):
         self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None
     ) -> float:
         """Return the share of trials whose class is predicted.
+
+        .. versionadded:: 1.2
 
         Parameters
         ----------
@@ -451,6 +480,8 @@ class Decoder(ClassifierMixin, TrialEstimator):
             "activations" draws ``activations_``. "weights" draws ``patterns_`` and
             ``feature_weights_``, which include what the decoder assumes. The default
             is the first, unless the decoder has measured nothing.
+
+            .. versionadded:: 1.2
 
         Returns
         -------

@@ -41,7 +41,7 @@ _SLACK = 1e-6
 class TangentFeatures(TransformerMixin, TrialEstimator):
     r"""Turn covariance matrices into aligned features, with the head's geometry.
 
-    In each band, a covariance :math:`C` becomes
+    In each band, a covariance :math:`C` goes to the tangent space [1]_ as
 
     .. math:: L = \log(R^{-1/2} C R^{-1/2} + 0.1\, I),
 
@@ -57,6 +57,8 @@ class TangentFeatures(TransformerMixin, TrialEstimator):
 
     Sessions follow the rules of :class:`Align`, but trials without ``groups`` are
     taken to be of the training session until :meth:`adapt` is called.
+
+    .. versionadded:: 1.2
 
     Parameters
     ----------
@@ -81,8 +83,10 @@ class TangentFeatures(TransformerMixin, TrialEstimator):
 
     References
     ----------
-    Barachant, Bonnet, Congedo and Jutten (2012). Multiclass brain-computer interface
-    classification by Riemannian geometry. IEEE Trans. Biomed. Eng. 59(4), 920-928.
+    .. [1] `Multiclass brain-computer interface classification by Riemannian geometry
+       <https://doi.org/10.1109/TBME.2011.2172210>`_
+       A. Barachant, S. Bonnet, M. Congedo and C. Jutten. IEEE Transactions on
+       Biomedical Engineering 59(4), 920-928, 2012.
 
     Examples
     --------

@@ -57,6 +57,8 @@ def compare(
     Trials that overlap in time are never split between training and test. A warning
     says so, and another if the classes were recorded in different runs.
 
+    .. versionadded:: 1.0
+
     Parameters
     ----------
     X : array of shape (n_trials, n_channels, n_times), list, Trials or Epochs
@@ -75,9 +77,13 @@ def compare(
         Seed of the random splits and of the permutations.
     methods : str or sequence of str, default=("CSP", "ACSP", "ACCSP", "SUTCCSP")
         The variants to score. ``()`` leaves only ``estimators``.
+
+        .. versionadded:: 1.1
     estimators : dict, default=None
         Further classifiers of trials, each under the name of its row. The trials
         carry their channel names and rate to skcsp's estimators.
+
+        .. versionadded:: 1.1
     complex_input : transformer, default=None
         Makes the input of the three complex variants, as :class:`ChannelPairs` and
         :class:`BandPairs` do; None is the analytic signal. It is applied once to
@@ -86,30 +92,44 @@ def compare(
         Shrinkage, for the variants.
     prior : {"smooth", "lateral"} or None, default=None
         The variants' prior. It needs channel names.
+
+        .. versionadded:: 1.1
     ch_names : list of str, default=None
         Names of the channels of an array, or of Epochs that only number theirs.
+
+        .. versionadded:: 1.1
     cv : splitter, int, iterable of splits or "recordings", default=None
         As in ``cross_val_score``, within each recording. "recordings" tests on each
         recording after training on all the others.
+
+        .. versionadded:: 1.1
     groups : array-like of shape (n_trials,), default=None
         The run or session of each trial, for ``cv``, ``align`` and the permutations.
         An :class:`Align`, :class:`TangentFeatures` or :class:`Decoder` in
         ``estimators`` gets it in ``fit`` and at prediction, so **it aligns a new
         group on its unlabelled test trials**, and the result says so. With metadata
         routing, any estimator that requests it gets it.
+
+        .. versionadded:: 1.1
     test : array-like of bool, shape (n_trials,), default=None
         Test on these trials, such as a later session's, and train on the others.
     align : bool, default=False
         Align each group, recording and side of ``test`` on its own, as :class:`Align`
         does; a :class:`Decoder` aligns them itself. **This uses the test trials**,
         without their labels, and the result says so.
+
+        .. versionadded:: 1.1
     scoring : str or callable, default="accuracy"
         "kappa", or any scikit-learn scorer. For a variant, a callable is given the
         LDA or SVM and its features.
+
+        .. versionadded:: 1.1
     n_permutations : int, default=0
         How often to repeat everything with shuffled labels, for p-values; the smallest
         possible one is ``1 / (n_permutations + 1)``. Labels stay within their run and
         group. Trials that only train, as with ``test``, keep theirs.
+
+        .. versionadded:: 1.1
     recording : str or array-like of shape (n_trials,), default="data"
         The name of the rows. With one name per trial, such as its subject, the
         trials of each name are scored apart and get rows of their own.

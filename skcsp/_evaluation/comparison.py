@@ -59,6 +59,8 @@ class Comparison:
 
     ``print`` shows the table, and ``pandas.DataFrame(comparison.rows)`` converts it.
 
+    .. versionadded:: 1.0
+
     Attributes
     ----------
     rows : list of named tuples
@@ -74,22 +76,38 @@ class Comparison:
         some are missing.
     failures : list of tuple of str
         Those notes that tell of a failed estimator or recording.
+
+        .. versionadded:: 1.1
     scoring : str
         The name of the score.
+
+        .. versionadded:: 1.1
     aligned : bool
         Whether ``align`` used the unlabelled test trials. If an estimator's own
         alignment did, a note says so.
+
+        .. versionadded:: 1.1
     shared_training : bool
         Whether each recording was tested after training on the others. That makes
         their scores dependent, which :meth:`differences` allows for.
+
+        .. versionadded:: 1.1
     classes : dict of ndarray of shape (n_classes,)
         The classes of each recording.
+
+        .. versionadded:: 1.1
     confusions : list of ndarray of shape (n_classes, n_classes)
         For each row, the test trials of all splits by true and predicted class.
+
+        .. versionadded:: 1.1
     permutation_scores : ndarray of shape (n_rows, n_permutations) or None
         The mean score with each shuffling of the labels.
+
+        .. versionadded:: 1.1
     luck : dict of float
         The earlier name of :attr:`significance_threshold`.
+
+        .. versionadded:: 1.1
 
     Examples
     --------
@@ -123,6 +141,8 @@ class Comparison:
         Without an effect, the best row exceeds it one time in 20. It is measured by
         19 permutations or more. Without any it is a cautious binomial estimate, for
         accuracy and kappa. Otherwise it is NaN.
+
+        .. versionadded:: 1.2
         """
         return self.luck  # the released name of the field, and of the tables' column
 
@@ -131,6 +151,8 @@ class Comparison:
         """How often shuffled labels reach each row's mean, (n_rows,).
 
         It holds for a row that was chosen beforehand. None without permutations.
+
+        .. versionadded:: 1.1
         """
         null = self.permutation_scores
         return None if null is None else self._test(null)
@@ -140,6 +162,8 @@ class Comparison:
         """How often their best row of the same recording reaches it, (n_rows,).
 
         It holds also for the row that came out best. None without permutations.
+
+        .. versionadded:: 1.1
         """
         if (null := self.permutation_scores) is None:
             return None
@@ -151,6 +175,11 @@ class Comparison:
 
     def differences(self, baseline: str | None = None) -> list[Difference]:
         """Compare every method with one, recording by recording.
+
+        With ``shared_training``, the interval and the test allow for the dependence
+        of the scores [1]_.
+
+        .. versionadded:: 1.1
 
         Parameters
         ----------
@@ -166,6 +195,12 @@ class Comparison:
             ``high`` (its 95 % t interval, uncorrected), ``p_value`` (of a two-sided
             sign-flip test), ``corrected_p_value`` (for all of these tests) and
             ``n_recordings``.
+
+        References
+        ----------
+        .. [1] `Inference for the generalization error
+           <https://doi.org/10.1023/A:1024068626366>`_
+           C. Nadeau and Y. Bengio. Machine Learning 52(3), 239-281, 2003.
         """
         recordings = list(group_rows(self.rows, "recording"))
         if len(recordings) < 2:

@@ -63,6 +63,8 @@ def save(estimator: Any, path: str | PathLike[str]) -> None:
     The file is a zip of JSON and arrays, without pickles. It holds the channels, the
     rate and every preprocessing step that the estimator has.
 
+    .. versionadded:: 1.1
+
     Parameters
     ----------
     estimator : estimator
@@ -97,6 +99,8 @@ def save(estimator: Any, path: str | PathLike[str]) -> None:
 @public
 def load(path: str | PathLike[str]) -> Any:
     """Open a file that :func:`save` or ``skcsp train`` wrote. It runs no code.
+
+    .. versionadded:: 1.1
 
     Parameters
     ----------

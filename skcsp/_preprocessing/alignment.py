@@ -32,8 +32,8 @@ class Align(TrialTransformer):
     """Whiten each session or subject by its own mean covariance. It needs no labels.
 
     A trial Z becomes ``R^(-1/2) Z``, where R is the mean covariance of its group,
-    with artefacts counting less. The root is the symmetric one, so each channel stays
-    near its electrode, and priors and scalp maps still apply.
+    with artefacts counting less [1]_. The root is the symmetric one, so each channel
+    stays near its electrode, and priors and scalp maps still apply.
 
     A group that ``fit`` saw keeps its R. A new group takes R from its own trials, so a
     score then rests on unlabelled test trials. They should hold the classes in about
@@ -41,6 +41,8 @@ class Align(TrialTransformer):
     called, they are aligned on each other, with a warning, because each one's result
     then depends on the rest of the batch. With scikit-learn's metadata routing
     enabled, a pipeline passes ``groups`` on unasked.
+
+    .. versionadded:: 1.1
 
     Attributes
     ----------
@@ -60,8 +62,11 @@ class Align(TrialTransformer):
 
     References
     ----------
-    He and Wu (2020). Transfer learning for brain-computer interfaces: a Euclidean
-    space data alignment approach. IEEE Trans. Biomed. Eng. 67(2), 399-410.
+    .. [1] `Transfer learning for brain-computer interfaces: a Euclidean space data
+       alignment approach
+       <https://doi.org/10.1109/TBME.2019.2913914>`_
+       H. He and D. Wu. IEEE Transactions on Biomedical Engineering 67(2), 399-410,
+       2020.
 
     Examples
     --------

@@ -19,7 +19,9 @@ class AnalyticSignal(TrialTransformer):
     """Turn real trials into their analytic signal, ``x + j Hilbert(x)``.
 
     The default result is that of :func:`scipy.signal.hilbert`, in double precision.
-    ``Analytic`` is a short name for this class.
+    It is found by FFT [1]_. ``Analytic`` is a short name for this class.
+
+    .. versionadded:: 1.0
 
     Parameters
     ----------
@@ -39,6 +41,12 @@ class AnalyticSignal(TrialTransformer):
         Their names, if known.
     sfreq_ : float or None
         The sampling rate in Hz, if known. Trials at another are refused.
+
+    References
+    ----------
+    .. [1] `Computing the discrete-time "analytic" signal via FFT
+       <https://doi.org/10.1109/78.782222>`_
+       S. L. Marple. IEEE Transactions on Signal Processing 47(9), 2600-2603, 1999.
 
     Examples
     --------
@@ -69,6 +77,8 @@ class AnalyticSignal(TrialTransformer):
 
     def inverse_transform(self, X: Any) -> TrialData:
         """Return the real signals of which these are the analytic ones.
+
+        .. versionadded:: 1.1
 
         Parameters
         ----------

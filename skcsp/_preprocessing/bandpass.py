@@ -18,6 +18,8 @@ class BandPass(TrialTransformer):
     Filtering a cut trial distorts its ends. Where the continuous recording is at
     hand, prefer the ``band`` argument of :func:`extract_trials`.
 
+    .. versionadded:: 1.0
+
     Parameters
     ----------
     sfreq : float

@@ -18,13 +18,17 @@ class AugmentedCovariances(TrialTransformer):
     """Compute ``[[C, P], [P*, C*]]``, the covariance of ``[Z; Z*]``, for each trial.
 
     Complex trials are used as they are; real ones are replaced by their analytic
-    signal. Channels are centred, and sums are divided by the number of samples.
+    signal. Channels are centred, and sums are divided by the number of samples. These
+    are the matrices on which :class:`ACCSP` works [1]_.
+
+    .. versionadded:: 1.0
 
     Parameters
     ----------
     reg : float, "ledoit_wolf" or "oas", optional
         Shrinkage of each matrix towards a multiple of the identity. Riemannian
-        methods need it on rank-deficient data, as after an average reference.
+        methods need it on rank-deficient data, as after an average reference. The
+        two rules are those of [2]_ and [3]_.
     norm_trace : bool, default=False
         Divide each matrix by the trace of its C.
 
@@ -36,6 +40,21 @@ class AugmentedCovariances(TrialTransformer):
         Their names, if known.
     sfreq_ : float or None
         The sampling rate in Hz, if known. Trials at another are refused.
+
+    References
+    ----------
+    .. [1] `Augmented complex common spatial patterns for classification of noncircular
+       EEG from motor imagery tasks
+       <https://doi.org/10.1109/TNSRE.2013.2294903>`_
+       C. Park, C. Cheong Took and D. P. Mandic. IEEE Transactions on Neural Systems and
+       Rehabilitation Engineering 22(1), 2014.
+    .. [2] `A well-conditioned estimator for large-dimensional covariance matrices
+       <https://doi.org/10.1016/S0047-259X(03)00096-4>`_
+       O. Ledoit and M. Wolf. Journal of Multivariate Analysis 88(2), 365-411, 2004.
+    .. [3] `Shrinkage algorithms for MMSE covariance estimation
+       <https://doi.org/10.1109/TSP.2010.2053029>`_
+       Y. Chen, A. Wiesel, Y. C. Eldar and A. O. Hero. IEEE Transactions on Signal
+       Processing 58(10), 5016-5029, 2010.
 
     Examples
     --------

@@ -20,13 +20,15 @@ from .base import TrialTransformer
 class EMD(TrialTransformer):
     """Rebuild each trial from chosen modes of a masked empirical mode decomposition.
 
-    In a plain sift, the band of a mode depends on the signal, so a spatial filter
-    would mix unlike rhythms. Here a sinusoid of fixed frequency, the mask, guides
+    In a plain sift [1]_, the band of a mode depends on the signal, so a spatial filter
+    would mix unlike rhythms. Here a sinusoid of fixed frequency, the mask [2]_, guides
     each sift, so a mode is the same band in every channel and trial. A mode takes
     what the earlier ones left above about 0.55 times the frequency of its mask.
 
     This needs the ``emd`` package: ``pip install "skcsp[emd]"``. It is slow, and
     learns nothing from the trials, so apply it once, before cross-validation.
+
+    .. versionadded:: 1.0
 
     Parameters
     ----------
@@ -48,6 +50,17 @@ class EMD(TrialTransformer):
         Their names, if known.
     sfreq_ : float or None
         The sampling rate in Hz, if known. Trials at another are refused.
+
+    References
+    ----------
+    .. [1] `The empirical mode decomposition and the Hilbert spectrum for nonlinear and
+       non-stationary time series analysis
+       <https://doi.org/10.1098/rspa.1998.0193>`_
+       N. E. Huang et al. Proceedings of the Royal Society A 454, 903-995, 1998.
+    .. [2] `The use of a masking signal to improve empirical mode decomposition
+       <https://doi.org/10.1109/ICASSP.2005.1416051>`_
+       R. Deering and J. F. Kaiser. IEEE International Conference on Acoustics, Speech,
+       and Signal Processing, 2005.
 
     Examples
     --------

@@ -34,9 +34,11 @@ _PAIR = Constraint(
 class ChannelPairs(TrialTransformer):
     """Join channels two by two as ``x_a + j x_b``.
 
-    The result is noncircular when the two differ in power or are correlated.
+    The result is noncircular when the two differ in power or are correlated [1]_.
     Channels that are in no pair are left out. For mirror pairs those include the
     midline; to keep it, list the pairs yourself and add one like ``("Cz", "CPz")``.
+
+    .. versionadded:: 1.0
 
     Parameters
     ----------
@@ -56,6 +58,14 @@ class ChannelPairs(TrialTransformer):
         Their names, if known.
     sfreq_ : float or None
         The sampling rate in Hz, if known. Trials at another are refused.
+
+    References
+    ----------
+    .. [1] `Augmented complex common spatial patterns for classification of noncircular
+       EEG from motor imagery tasks
+       <https://doi.org/10.1109/TNSRE.2013.2294903>`_
+       C. Park, C. Cheong Took and D. P. Mandic. IEEE Transactions on Neural Systems and
+       Rehabilitation Engineering 22(1), 2014.
 
     Examples
     --------
@@ -162,6 +172,8 @@ class BandPairs(TrialTransformer):
 
     The pseudo-covariance of the result is, but for the overlap of the bands, the
     covariance of the first rhythm less that of the second.
+
+    .. versionadded:: 1.0
 
     Parameters
     ----------

@@ -26,6 +26,8 @@ class Wavelet(TrialTransformer):
     Level k holds the octave from ``sfreq / 2**(k + 1)`` to ``sfreq / 2**k``. The
     transform is not decimated, so the result has no aliasing and no delay.
 
+    .. versionadded:: 1.0
+
     Parameters
     ----------
     sfreq : float

@@ -109,6 +109,8 @@ def extract_trials(
     The filter stops at run boundaries, ``BAD_`` annotations and NaN. A trial that
     meets one of these, or an end of the recording, is dropped with a warning.
 
+    .. versionadded:: 1.0
+
     Parameters
     ----------
     raw : mne.io.Raw
@@ -131,9 +133,13 @@ def extract_trials(
         The sampling rate of the trials in Hz. None keeps the recording's.
     stim_channel : str or None, default=None
         The channel whose codes are the cues, whatever else the recording holds.
+
+        .. versionadded:: 1.1
     ch_names : list of str, dict or None, default=None
         New names for the EEG channels in order, or a dict from old names to new ones.
         ``picks`` goes by the new names.
+
+        .. versionadded:: 1.2
     return_X_y : bool, default=False
         Return ``(trials.X, trials.y)`` in place of the trials.
 

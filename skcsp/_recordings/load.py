@@ -52,6 +52,8 @@ def read_recording(
 ) -> mne.io.BaseRaw:
     """Read a continuous recording, with its cues named by class.
 
+    .. versionadded:: 1.0
+
     Parameters
     ----------
     path : path
@@ -65,21 +67,33 @@ def read_recording(
         The channel, column or XDF marker stream that holds the cues. None looks in
         sidecars, annotations and channels that are named like a trigger channel.
         "amp/markers" or "amp/" also chooses among an XDF file's EEG streams.
+
+        .. versionadded:: 1.1
     sfreq : float or None, default=None
         The sampling rate in Hz of a table or an XDF file, in place of what it states
         or its time stamps give. Any other file must agree with it.
+
+        .. versionadded:: 1.1
     unit : {"V", "mV", "uV", "nV"}, float or None, default=None
         The unit of the file's EEG values, in place of what it states. A number is
         the volts in one unit.
+
+        .. versionadded:: 1.1
     ch_names : list of str, dict or None, default=None
         Names such as "C3" for the EEG channels in order, bad ones included, or for
         all channels; "-" leaves one out. A dict maps old names to new ones.
+
+        .. versionadded:: 1.2
     classes : dict, list or None, default=None
         What the cues mean, such as ``{773: "hands", 771: "feet", 772: "rest"}``. Cues
         of other tasks get "unused" before their names: they count neither as a class
         nor as rest.
+
+        .. versionadded:: 1.2
     classes_from : "folder" or None, default=None
         "folder" takes the file for one trial of the class that its folder names.
+
+        .. versionadded:: 1.2
 
     Returns
     -------
@@ -155,6 +169,8 @@ def load_trials(
     The result is that of :func:`read_recording` and :func:`extract_trials`, for less
     memory. Files are joined by channel name and class name.
 
+    .. versionadded:: 1.0
+
     Parameters
     ----------
     paths : path or list of paths
@@ -173,6 +189,11 @@ def load_trials(
         The sampling rate of the trials in Hz. Needed if the files' rates differ.
     stim_channel, sfreq, unit, ch_names, classes_from
         As for :func:`read_recording`. They apply to every file.
+
+        .. versionadded:: 1.1
+           ``stim_channel``, ``sfreq`` and ``unit``
+        .. versionadded:: 1.2
+           ``ch_names`` and ``classes_from``
     return_X_y : bool, default=False
         Return ``(trials.X, trials.y)`` in place of the trials.
 

@@ -21,6 +21,8 @@ class Trials:
     indices or a slice to keep some trials, as in ``trials[~trials.rejected]``.
     Pass it as ``X`` wherever Epochs are accepted, with ``trials.y`` as ``y``.
 
+    .. versionadded:: 1.0
+
     Attributes
     ----------
     X : ndarray of shape (n_trials, n_channels, n_times)
@@ -40,6 +42,8 @@ class Trials:
     onset : ndarray of shape (n_trials,)
         Seconds from the start of the run to the cue; NaN where unknown, as it is for
         trials that were cut before they were stored.
+
+        .. versionadded:: 1.2
     """
 
     X: np.ndarray
@@ -64,7 +68,10 @@ class Trials:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of ``X``, by which scikit-learn's splitters know an array."""
+        """That of ``X``, by which scikit-learn's splitters know an array.
+
+        .. versionadded:: 1.1
+        """
         return self.X.shape
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:

@@ -1,6 +1,8 @@
 """Plots of the motor rhythms, eigenvalues, circularity and scores.
 
 Scalp maps are methods of the estimators: ``plot_patterns`` and ``plot_filters``.
+
+.. versionadded:: 1.0
 """
 
 from ._accuracies import plot_accuracies

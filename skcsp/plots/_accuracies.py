@@ -33,6 +33,8 @@ def plot_accuracies(comparison: Comparison, *, axes: Axes | None = None) -> Figu
     significance threshold. With several recordings each is a faint dot, means and
     whiskers are taken over them, and the band, which holds for one, is not drawn.
 
+    .. versionadded:: 1.0
+
     Parameters
     ----------
     comparison : Comparison

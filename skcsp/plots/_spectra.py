@@ -29,6 +29,8 @@ def plot_spectrum(estimator: Any, *, axes: Axes | None = None) -> Figure:
     An eigenvalue is one class's share of a component's variance. Components near
     0.5 do not tell the classes apart, so the plot shows how large ``m`` should be.
 
+    .. versionadded:: 1.0
+
     Parameters
     ----------
     estimator : CSP, ACSP, ACCSP or SUTCCSP
@@ -75,6 +77,8 @@ def plot_circularity(
 
     A circular signal fills a disc in the complex plane and has coefficients of 0.
     The flatter the cloud, the more ACCSP and SUTCCSP have to work with.
+
+    .. versionadded:: 1.0
 
     Parameters
     ----------
