@@ -89,15 +89,29 @@ def test_a_held_out_session_needs_one_fit_for_all_permutations(design):
     assert len(fits_of(*weak_classes(), n_permutations=5, **design)[1]) == 1
 
 
-def test_a_session_of_other_gains_and_random_labels_is_seldom_significant():
+def test_a_session_without_an_effect_is_seldom_significant():
     rng, n_sessions = np.random.default_rng(0), 60
+    session = np.repeat(range(n_sessions), 80)
+    y, test = np.arange(len(session)) % 2, np.arange(len(session)) % 80 >= 40
+    X = rng.standard_normal((len(y), 4, 50))
+    X[~test & (y == 1), 0] *= 1.5
+    X[test] *= rng.lognormal(0, 0.3, (n_sessions, 4, 1))[session[test]]
+    settings = {"methods": "CSP", "recording": session, "n_permutations": 19}
+    assert np.mean(compare(X, y, 1, test=test, **settings).p_values <= 0.05) <= 0.07
+    X[test & (y == 1), 0] *= 1.5
+    assert np.mean(compare(X, y, 1, test=test, **settings).p_values <= 0.05) > 0.5
+
+
+def test_a_session_of_other_gains_and_random_labels_is_seldom_significant():
+    """The level is 0.05, and 0.07 lies two standard errors above it."""
+    rng, n_sessions = np.random.default_rng(0), 600
     session, trial = np.divmod(np.arange(80 * n_sessions), 80)
     y, test = trial % 2, trial >= 40
     X = rng.standard_normal((len(y), 4, 50))
     X[~test, y[~test]] *= 0.4
     X[test] *= rng.lognormal(0, 0.05, (n_sessions, 4, 1))[session[test]]
     settings = {"methods": "CSP", "recording": session, "n_permutations": 19}
-    assert np.mean(compare(X, y, 1, test=test, **settings).p_values <= 0.05) <= 0.08
+    assert np.mean(compare(X, y, 1, test=test, **settings).p_values <= 0.05) <= 0.07
     X[test, y[test]] *= 0.4
     assert (compare(X, y, 1, test=test, **settings).p_values == 0.05).all()
 

@@ -108,57 +108,47 @@ def test_zero_is_a_class_between_tasks_but_not_between_pulses():
         cut(make_raw(None, STI=("stim", pulses())), classes=classes)
 
 
-SHORT = {"band": None, "tmax": 0.2}
-TRIALS = windows(MICROVOLTS, CUES[:6], 50)
-
-
 def write_trial_files(folder, name_of, **constant):
     paths = []
-    for at, trial in enumerate(TRIALS):
+    for at, trial in enumerate(windows(MICROVOLTS, CUES, 4 * RATE)):
         columns = dict(zip(NAMES, trial, strict=True))
-        columns |= {name: [values[at]] * 50 for name, values in constant.items()}
+        columns |= {name: [values[at]] * 4 * RATE for name, values in constant.items()}
         paths.append(folder / name_of(at))
         paths[-1].parent.mkdir(exist_ok=True)
         paths[-1].write_text(f"# fs: {RATE}, unit: uV\n{table_text(columns)}")
     return paths
 
 
-def assert_are_trials(trials, classes):
-    assert (trials.info["ch_names"], trials.info["sfreq"]) == (NAMES, RATE)
-    assert trials.y.tolist() == list(map(str, classes[:6]))
-    assert_allclose(trials.X, TRIALS * 1e-6)
-    assert set(trials.run) == {0}
-
-
 def test_a_folder_for_each_class(tmp_path):
-    folders = np.where(WORDS[:6] == "left", "left", "rest")
-    paths = write_trial_files(tmp_path, lambda at: f"{folders[at]}/trial_{at + 7}.csv")
-    (tmp_path / "left" / "._trial_7.csv").write_text("a file of macOS")
+    folders = np.where(WORDS == "left", "left", "rest")
+    paths = write_trial_files(tmp_path, lambda at: f"{folders[at]}/trial_{at + 5}.csv")
+    (tmp_path / "left" / "._trial_5.csv").write_text("a file of macOS")
     (tmp_path / "notes.txt").write_text("about the session")
-    options = SHORT | {"classes_from": "folder"}
-    trials = load_trials(paths, **options)
-    assert_are_trials(trials, folders)
+    trials = load_trials(paths, band=None, classes_from="folder")
+    assert_is_session(trials, folders)
+    assert set(trials.run) == {0}
     for given in (tmp_path, [tmp_path / "left", tmp_path / "rest"]):
-        joined = load_trials(given, **options)
+        joined = load_trials(given, band=None, classes_from="folder")
         assert_array_equal(joined.X, trials.X[np.argsort(folders, kind="stable")])
-    some = load_trials(tmp_path, classes={"left": "open"}, **options)
-    assert some.y.tolist() == ["open"] * 3
+    some = load_trials(tmp_path, classes_from="folder", classes={"left": "open"})
+    assert some.y.tolist() == ["open"] * 5
     with refused(paths[0], "no cues.*classes_from"):
         load_trials(paths)
-    with refused(paths[0], "which lasts 0.2 s. Check tmin and tmax"):
-        load_trials(paths, classes_from="folder")
+    with refused(paths[0], "which lasts 4 s. Check tmin and tmax"):
+        load_trials(paths, tmax=5, classes_from="folder")
 
 
-@pytest.mark.parametrize("values", [[0, 1, 2] * 2, ["up", "rest"] * 3])
+@pytest.mark.parametrize("values", [np.arange(10) % 3, np.resize(["up", "rest"], 10)])
 def test_a_constant_column_names_the_class_of_a_file(tmp_path, values):
     paths = write_trial_files(
-        tmp_path, "{}.csv".format, class_id=values, marker=[0] * 6
+        tmp_path, "{}.csv".format, class_id=values, marker=0 * CODES
     )
-    assert_are_trials(load_trials(paths, **SHORT), values)
-    trials = load_trials(paths, classes={values[0]: "a", values[1]: "b"}, **SHORT)
+    assert_is_session(load_trials(paths, band=None), values)
+    trials = load_trials(paths, classes={values[0]: "a", values[1]: "b"})
     assert trials.y.tolist()[:4] == ["a", "b", "a", "b"]
+    assert set(trials.run) == {0}
 
 
 def test_a_constant_column_of_another_name(tmp_path):
     paths = write_trial_files(tmp_path, "{}.csv".format, Aufgabe=CODES)
-    assert_are_trials(load_trials(paths, stim_channel="aufgabe", **SHORT), CODES)
+    assert_is_session(load_trials(paths, band=None, stim_channel="aufgabe"))
