@@ -6,7 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._core.electrodes import standard_positions
-from .._core.simulation import ACTIVE_AREAS, MOTOR_AREAS, RAMP_SECONDS, simulate_eeg
+from .._core.simulation import (
+    ACTIVE_AREAS,
+    MOTOR_AREAS,
+    RAMP_SECONDS,
+    SimulatedEEG,
+    simulate_eeg,
+)
 from .._decoding.imagery import imagery_of
 from .._recordings.events import REST
 from .cues import Cue
@@ -23,7 +29,8 @@ _AREAS = {
     "feet": ACTIVE_AREAS["feet"],
     "hands": ACTIVE_AREAS["hands"],
 }
-_LOOP_SECONDS = 400  # after which the noise repeats
+# Of noise that is drawn at once. It never repeats, or two runs would be one signal.
+_STRETCH_SECONDS = 60
 # In microvolts, as from an amplifier without filters.
 _OFFSET, _HUM, _MAINS = 5000, 4, 50
 
@@ -41,11 +48,9 @@ class Headset:
     ) -> None:
         self._effect, self._is_stated = effect, imagery is not None
         self._imagery = dict(imagery or {})
-        head, day = np.random.default_rng([subject, 0]), np.random.default_rng()
-        self._eeg = simulate_eeg(
-            standard_positions(CHANNELS), _LOOP_SECONDS * SFREQ, SFREQ, head, day
-        )
-        self._offsets = day.normal(0, _OFFSET, len(CHANNELS))
+        self._subject, self._day = subject, np.random.default_rng()
+        self._eeg = self._draw()
+        self._offsets = self._day.normal(0, _OFFSET, len(CHANNELS))
         self._activity = np.zeros(len(MOTOR_AREAS))
         self._task: tuple[Cue, list[int]] | None = None
         self._outlet = SignalOutlet(
@@ -71,15 +76,27 @@ class Headset:
     def send(self) -> None:
         """Publish the samples that are due."""
         n_due = math.floor((local_clock() - self._start) * SFREQ)
-        samples = np.arange(self._n_sent, n_due)
-        if not len(samples):
-            return
-        seconds = samples / SFREQ
-        strength = 1 - self._effect * self._advance(self._start + seconds)
-        eeg = self._eeg.mix(strength, samples % (_LOOP_SECONDS * SFREQ))
-        eeg += _HUM * np.sin(2 * np.pi * _MAINS * seconds)
-        self._outlet.send(eeg.T + self._offsets, self._start + seconds)
-        self._n_sent = n_due
+        length = _STRETCH_SECONDS * SFREQ
+        while self._n_sent < n_due:
+            stop = min(n_due, (self._n_sent // length + 1) * length)
+            samples = np.arange(self._n_sent, stop)
+            seconds = samples / SFREQ
+            strength = 1 - self._effect * self._advance(self._start + seconds)
+            eeg = self._eeg.mix(strength, samples % length)
+            eeg += _HUM * np.sin(2 * np.pi * _MAINS * seconds)
+            self._outlet.send(eeg.T + self._offsets, self._start + seconds)
+            self._n_sent = stop
+            if stop % length == 0:
+                self._eeg = self._draw()
+
+    def _draw(self) -> SimulatedEEG:
+        head, n_times = (
+            np.random.default_rng([self._subject, 0]),
+            _STRETCH_SECONDS * SFREQ,
+        )
+        return simulate_eeg(
+            standard_positions(CHANNELS), n_times, SFREQ, head, self._day
+        )
 
     def _advance(self, times: np.ndarray) -> np.ndarray:
         """Return how active each motor area is at these times, from 0 to 1."""
