@@ -20,13 +20,15 @@ from .._evaluation.comparison import (
     tabulate_differences,
 )
 from .._evaluation.jobs import progress_bar
+from .._recordings.duplicates import describe_duplicate, find_duplicates
+from .._recordings.trials import Trials, join_trials
 from .._storage.files import write_text
 from .arguments.compare import VARIANTS
-from .dataset import Dataset, join_datasets, load_dataset, make_alike, make_pairing
 from .files import Subject, check_outputs, find_subjects
 from .messages import say
 from .report import draw_subject, render_report
 from .subject_result import SubjectResult
+from .subject_trials import load_subject, make_alike, make_pairing
 from .workers import workers
 
 
@@ -45,6 +47,8 @@ def run(options: Namespace) -> int:
             results = _score_across(subjects, options)
         else:
             results = _each_subject(_score_subject, subjects, options)
+            for copy in _find_copies(results):
+                copy.comparison = None
     for result in results:
         for level, messages in ("warning", result.warnings), ("error", result.errors):
             for message in messages:
@@ -98,62 +102,100 @@ def _score_subject(
 ) -> SubjectResult:
     result = SubjectResult(subject.name)
     with result.collecting_messages():
-        data = load_dataset(subject, options)
-        if options.cv and len(np.unique(data.run)) < 2:
+        trials, test, result.fingerprints = load_subject(subject, options)
+        if options.cv and len(np.unique(trials.run)) < 2:
             raise ValueError(
                 "--cv runs needs two or more runs, and there is one. Add the subject's "
                 "other files, with --pool if their names do not tell the subject."
             )
         # As a list, so that the decoder gets no groups to align without --align.
-        cv = options.cv and list(LeaveOneGroupOut().split(data.y, groups=data.run))
-        scored = _compare(data, subject.name, cv, options, progress)
-        _take_rows(result, data, scored, options)
+        cv = options.cv and list(LeaveOneGroupOut().split(trials.y, groups=trials.run))
+        scored = _compare(trials, test, subject.name, cv, options, progress)
+        _take_rows(result, trials, test, scored, options)
     return result
 
 
-def _read_subject(subject: Subject, options: Namespace, _: bool) -> SubjectResult:
+def _read_subject(
+    subject: Subject, options: Namespace, progress: bool
+) -> SubjectResult:
     result = SubjectResult(subject.name)
     with result.collecting_messages():
-        result.data = load_dataset(subject, options)
+        result.trials, _, result.fingerprints = load_subject(subject, options)
     return result
 
 
 def _score_across(subjects: list[Subject], options: Namespace) -> list[SubjectResult]:
     """Test on each subject after training on all the others."""
     results = {r.name: r for r in _each_subject(_read_subject, subjects, options)}
-    datasets = {name: result.data for name, result in results.items() if result.data}
+    usable = {name: result.trials for name, result in results.items() if result.trials}
     together = SubjectResult("all subjects")
     with together.collecting_messages():
-        datasets, misfits = make_alike(datasets) if datasets else ({}, {})
+        usable, misfits = make_alike(usable) if usable else ({}, {})
         for name, result in results.items():
-            result.data = None
+            result.trials = None
             result.errors += [misfits[name]] if name in misfits else []
-        if len(datasets) < 2:
+        for copy in _find_copies([results[name] for name in usable]):
+            del usable[copy.name]
+        if len(usable) < 2:
             raise ValueError("--cv subjects needs two or more that can be used.")
-        names = np.repeat(list(datasets), [len(each.y) for each in datasets.values()])
-        joined = join_datasets(list(datasets.values()))
-        scored = _compare(joined, names, "recordings", options, not options.quiet)
+        names = np.repeat(list(usable), list(map(len, usable.values())))
+        joined = join_trials(list(usable.values()))
+        scored = _compare(joined, None, names, "recordings", options, not options.quiet)
         drawing = options.report and not options.quiet
-        for name in progress_bar(datasets, len(datasets), "subject", drawing):
+        for name in progress_bar(usable, len(usable), "subject", drawing):
             with results[name].collecting_messages():
-                _take_rows(results[name], datasets[name], scored, options)
+                _take_rows(results[name], usable[name], None, scored, options)
     return [*results.values(), together]
 
 
+def _find_copies(results: list[SubjectResult]) -> list[SubjectResult]:
+    """Return the subjects that repeat an earlier one's signal, and tell them so."""
+    if len(results) < 2:
+        return []
+    owners = [result for result in results for _ in result.fingerprints]
+    files = [each for result in results for each in result.fingerprints]
+    copies = {}
+    for first, second in find_duplicates(files):
+        if (owner := owners[second]).name not in copies:
+            copies[owner.name] = owner
+            error = describe_duplicate(files[first].name, files[second].name)
+            owner.errors.append(error)
+    return list(copies.values())
+
+
 def _take_rows(
-    result: SubjectResult, data: Dataset, scored: Comparison, options: Namespace
+    result: SubjectResult,
+    trials: Trials,
+    test: np.ndarray | None,
+    scored: Comparison,
+    options: Namespace,
 ) -> None:
     """Give a subject its rows, and draw them if a report is wanted."""
-    result.summary, own = data.describe(), select(scored, result.name)
+    result.summary, own = _summarise(trials, test), select(scored, result.name)
     result.errors += [why for _, why in own.failures]
     if own.rows:
         result.comparison = own
         if options.report:
-            result.pictures = draw_subject(data, own, options)
+            result.pictures = draw_subject(trials, test, own, options)
+
+
+def _summarise(trials: Trials, test: np.ndarray | None) -> str:
+    classes = ", ".join(map("{}: {}".format, *np.unique(trials.y, return_counts=True)))
+    held_out = "" if test is None else f", {test.sum()} of them to test on"
+    n_trials, n_channels, n_times = trials.shape
+    return (
+        f"{n_trials} trials ({classes}){held_out}; {n_channels} channels, "
+        f"{n_times} samples at {trials.info['sfreq']:g} Hz"
+    )
 
 
 def _compare(
-    data: Dataset, recording: Any, cv: Any, options: Namespace, progress: bool
+    trials: Trials,
+    test: np.ndarray | None,
+    recording: Any,
+    cv: Any,
+    options: Namespace,
+    progress: bool,
 ) -> Comparison:
     methods = options.methods or VARIANTS
     estimators = {}
@@ -162,20 +204,20 @@ def _compare(
 
         estimators = {name: standard_pipeline(name) for name in others}
     return compare(
-        data.trials(),
-        data.y,
+        trials,
+        trials.y,
         options.m,
         options.repeats,
         options.train_size,
         options.seed,
         methods=[name for name in methods if name in VARIANTS],
         estimators=estimators,
-        complex_input=make_pairing(data.info, options),
+        complex_input=make_pairing(trials.info, options),
         reg=options.reg,
         prior=options.prior,
         cv=cv,
-        groups=data.run if options.align else None,
-        test=data.test,
+        groups=trials.run if options.align else None,
+        test=test,
         align=options.align,
         scoring=options.scoring,
         n_permutations=options.permutations or 0,

@@ -19,7 +19,7 @@ _RECORDING_ENDINGS = (
 
 _LONGEST_HEADER = 1 << 20  # bytes of text, far more than any format puts first
 # Each recording, with its true-label file if it has one.
-Labelled = dict[Path, Path | None]
+Labelled = list[tuple[Path, Path | None]]
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Subject:
     """The files behind one subject's rows. The synthetic set has none."""
 
     name: str
-    train: Labelled = field(default_factory=dict)
-    test: Labelled = field(default_factory=dict)
+    train: Labelled = field(default_factory=list)
+    test: Labelled = field(default_factory=list)
 
 
 def find_subjects(options: Namespace) -> list[Subject]:
@@ -40,7 +40,6 @@ def find_subjects(options: Namespace) -> list[Subject]:
         expand_folders(options.test, options.classes_from),
     )
     files = [*train_files, *test_files]
-    _check_distinct(files)
     labels = match_labels(files, options.labels, test_files or files)
     train, test = _by_subject(train_files), _by_subject(test_files)
     # Files of one trial each are numbered, and seldom named after a subject.
@@ -57,8 +56,8 @@ def find_subjects(options: Namespace) -> list[Subject]:
     return [
         Subject(
             name,
-            {path: labels.get(path) for path in paths},
-            {path: labels.get(path) for path in test.get(name, [])},
+            [(path, labels.get(path)) for path in paths],
+            [(path, labels.get(path)) for path in test.get(name, [])],
         )
         for name, paths in train.items()
     ]
@@ -142,14 +141,3 @@ def _identity(path: Path) -> object:
     if path.exists() and (status := path.stat()).st_ino:
         return status.st_dev, status.st_ino
     return path.resolve()
-
-
-def _check_distinct(files: Sequence[Path]) -> None:
-    seen = set()
-    for path in files:
-        if _identity(path) in seen:
-            raise ValueError(
-                f"{path} is given twice, which would put the same trials into the "
-                "training and the test set. Name it once."
-            )
-        seen.add(_identity(path))

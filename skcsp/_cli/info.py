@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from .._recordings.channels import why_left_out
+from .._recordings.duplicates import check_distinct, find_duplicates, take_fingerprint
 from .._recordings.errors import naming, quoted
 from .._recordings.events import (
     Cues,
@@ -47,7 +48,7 @@ def run(options: Namespace) -> int:
             status = 1
     labels = match_labels(files, options.labels, files)
     check_outputs([options.report], files, options.labels)
-    recordings = []
+    recordings, fingerprints = [], []
     for path in files:
         try:
             if is_model_file(path):
@@ -62,9 +63,17 @@ def run(options: Namespace) -> int:
             status = 1
             continue
         print_facts(path, facts)
+        eeg = mne.pick_types(contents.recording.info, eeg=True, csd=True, exclude=[])
+        if len(files) > 1 and len(eeg):
+            fingerprints.append(take_fingerprint(contents.recording, eeg, path))
         if options.report:
             recordings.append((path, contents, facts))
-    if recordings:
+    if not recordings:
+        for first, second in find_duplicates(fingerprints):
+            names = fingerprints[second].name, fingerprints[first].name
+            print("{} holds the same signal as {}.".format(*names))
+    else:
+        check_distinct(fingerprints)  # their trials go into the same maps
         from .info_report import render_report  # loads matplotlib
 
         write_text(options.report, render_report(recordings, options.classes))

@@ -25,13 +25,14 @@ from .._evaluation.comparison import (
     tabulate_differences,
 )
 from .._evaluation.statistics import ALPHA, TIE, confidence_interval
+from .._recordings.trials import Trials
 from ..plots._scalp import channels_without_position
 from .arguments.compare import VARIANTS
 from .arguments.values import flag
-from .dataset import Dataset, make_pairing
 from .messages import describe
 from .page import Picture, draw, render_page
 from .subject_result import SubjectResult
+from .subject_trials import make_pairing
 
 _PACKAGES = (
     "skcsp",
@@ -49,16 +50,16 @@ _HOW_TO_READ_MAPS = (
 
 
 def draw_subject(
-    data: Dataset, comparison: Comparison, options: Namespace
+    trials: Trials, test: np.ndarray | None, comparison: Comparison, options: Namespace
 ) -> list[Picture]:
     """Draw a subject's scores, and then what the methods find in its trials."""
     scores = partial(plots.plot_accuracies, comparison)
     pictures = [draw(f"Scores by method. {_explain_threshold(comparison)}", scores)]
-    if unplaced := channels_without_position(data.info):
+    if unplaced := channels_without_position(trials.info):
         names = ", ".join(unplaced)
         pictures.append(Picture(f"No scalp maps: channels {names} have no position."))
     try:
-        for picture in _draw_fits(data, comparison, options, not unplaced):
+        for picture in _draw_fits(trials, test, comparison, options, not unplaced):
             pictures.append(picture)
     except ValueError as error:  # the scores stand without them
         pictures.append(Picture(f"Some pictures are missing: {describe(error)}"))
@@ -66,34 +67,37 @@ def draw_subject(
 
 
 def _draw_fits(
-    data: Dataset, comparison: Comparison, options: Namespace, with_maps: bool
+    trials: Trials,
+    test: np.ndarray | None,
+    comparison: Comparison,
+    options: Namespace,
+    with_maps: bool,
 ) -> Iterator[Picture]:
-    train = slice(None) if data.test is None else ~data.test
-    X, y = data.named()[train], data.y[train]
-    kind = "" if data.test is None else " training"
+    X = trials if test is None else trials[~test]
+    y, kind = X.y, "" if test is None else " training"
     fitted_on = f"fitted on this subject's {len(y)}{kind} trials"
     rows = group_rows(comparison.rows, "method")
 
-    def variant(method: Any, trials: Any, pairs: Any) -> Iterator[Picture]:
+    def variant(method: Any, signals: Any, pairs: Any) -> Iterator[Picture]:
         m = max((row.m or 1 for row in rows.get(method.__name__, [])), default=1)
-        estimator = method(m, reg=options.reg, prior=options.prior).fit(trials, y)
+        estimator = method(m, reg=options.reg, prior=options.prior).fit(signals, y)
         about = f"of {method.__name__} with m = {m}, {fitted_on}."
         if with_maps:
-            maps = partial(estimator.plot_patterns, data.info, pairs=pairs)
+            maps = partial(estimator.plot_patterns, trials.info, pairs=pairs)
             yield draw(f"Patterns {about} {_HOW_TO_READ_MAPS}", maps)
         spectrum = partial(plots.plot_spectrum, estimator)
         yield draw(f"Eigenvalues {about}", spectrum)._replace(detail=True)
 
     if with_maps and "decoder" in rows:
         decoder = Decoder().fit(X, y)
-        maps = partial(decoder.plot_patterns, data.info)
+        maps = partial(decoder.plot_patterns, trials.info)
         yield draw(
             f"The classes' difference in power, by the decoder {fitted_on}.", maps
         )
     yield from variant(CSP, X, None)
     if rows.keys().isdisjoint(VARIANTS[1:]):
         return
-    if (pairing := make_pairing(data.info, options)) is None:
+    if (pairing := make_pairing(trials.info, options)) is None:
         yield Picture(
             "The complex methods got analytic signals, which are always circular, so "
             "there is no circularity to draw. --complex-input gives noncircular ones."

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from sklearn.exceptions import FitFailedWarning
 
 from .._evaluation.comparison import Comparison
-from .dataset import Dataset
+from .._recordings.duplicates import Fingerprint
+from .._recordings.trials import Trials
 from .messages import describe
 from .page import Picture
 
@@ -19,7 +20,8 @@ class SubjectResult:
 
     name: str
     summary: str = ""
-    data: Dataset | None = None  # only until all subjects are scored together
+    trials: Trials | None = None  # only until all subjects are scored together
+    fingerprints: list[Fingerprint] = field(default_factory=list)
     comparison: Comparison | None = None
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

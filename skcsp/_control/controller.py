@@ -1,8 +1,7 @@
 """The controller: commands from continuous EEG."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from os import PathLike
 from typing import Any, ClassVar, Self
 
 import mne
@@ -25,8 +24,8 @@ from .classifier import fit_classifier
 from .detector import fit_detector
 from .faults import summarise_faults
 from .output import ControlOutput, join_outputs
-from .signals import Signal, as_raw, name_of
 from .streaming import ControlStream
+from .signals import Signal, as_raw, name_of, read_all
 from .truth import cue_times, find_truth, is_rest, named_cues, task_cues
 from .windows import Windows
 
@@ -163,7 +162,7 @@ class Controller(BaseEstimator):
             The fitted controller.
         """
         check_parameters(self)
-        raws = _read_all(recordings)
+        raws = read_all(recordings)
         info = self._pick(raws[0])
         names, sfreq = list(info.ch_names or ()), float(raws[0].info["sfreq"])
         n_times, n_step = self._in_samples(sfreq)
@@ -345,28 +344,6 @@ class Controller(BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(upgrade_state(type(self), state))
-
-
-def _read_all(recordings: Any) -> list[mne.io.BaseRaw]:
-    is_many = isinstance(recordings, Iterable) and not isinstance(
-        recordings, str | PathLike | mne.io.BaseRaw
-    )
-    raws = [as_raw(each) for each in (recordings if is_many else [recordings])]
-    if not raws:
-        raise ValueError(
-            "No recording was given. If a pattern was used, it matched none."
-        )
-    # The same signal, under whatever name, would be in training and held out at once.
-    seen = set()
-    for raw in raws:
-        middle = raw.n_times // 2
-        key = raw.n_times, raw.get_data(None, middle, middle + 100).tobytes()
-        if key in seen:
-            raise ValueError(
-                f"{name_of(raw)}: The recording is given twice. Name it once."
-            )
-        seen.add(key)
-    return raws
 
 
 def _open(raw: mne.io.BaseRaw, names: list[str], sfreq: float, n_times: int) -> Signal:

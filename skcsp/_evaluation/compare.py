@@ -54,8 +54,9 @@ def compare(
     An estimator or a recording that fails is left out, with a ``FitFailedWarning``
     and a note. If nothing is left, that is a ``ValueError``.
 
-    Trials that overlap in time are never split between training and test. A warning
-    says so, and another if the classes were recorded in different runs.
+    Trials that overlap in time, or hold the same signal, are never split between
+    training and test. A warning says so, and another if the classes were recorded in
+    different runs.
 
     .. versionadded:: 1.0
 
@@ -159,7 +160,9 @@ def compare(
     parameters = {"reg": reg, "prior": prior, "ch_names": ch_names}
     chosen = choose_methods(methods, m, parameters, estimators, scoring)
     trials, info = _read_named(X, ch_names)
-    design = read_design(X, trials, info.sfreq, y, recording, groups, test)
+    design = read_design(
+        X, trials, info.sfreq, y, recording, groups, test, protocol.across
+    )
     protocol.check(design, chosen)
 
     study = Study(trials, info, design, protocol, chosen, complex_input)

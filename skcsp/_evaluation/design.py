@@ -13,7 +13,7 @@ from scipy.stats.contingency import crosstab
 from .._core.threads import TrialData
 from .._core.validation import check_groups, check_labels
 from .._preprocessing.sessions import FEWEST_TO_ALIGN
-from .timeline import read_timeline
+from .timeline import add_repeats, read_timeline
 
 # Classes dealt at random must seldom count as confounded, even over many subjects,
 # and nor must a share that is too small to matter. Both are round figures.
@@ -22,7 +22,7 @@ _CONFOUND_P, _CONFOUND_GAIN = 0.001, 0.1
 
 @dataclass(frozen=True)
 class Design:
-    """One entry a trial, and the pairs of trials that overlap in time."""
+    """One entry a trial, and the pairs of trials that overlap in time or repeat."""
 
     y: np.ndarray
     recording: np.ndarray
@@ -37,7 +37,7 @@ class Design:
         y, recording, run, groups, test = (
             None if column is None else column[rows] for column in columns
         )
-        inside = self.overlaps[np.isin(self.overlaps[:, 0], rows)]
+        inside = self.overlaps[np.isin(self.overlaps, rows).all(axis=1)]
         overlaps = np.searchsorted(rows, inside)
         return Design(y, recording, run, groups, test, overlaps)  # type: ignore[arg-type]
 
@@ -89,8 +89,12 @@ def read_design(
     recording: Any,
     groups: Any,
     test: Any,
+    across: bool,
 ) -> Design:
-    """Check the arguments that describe trials, and add what ``X`` knows itself."""
+    """Check the arguments that describe trials, and add what ``X`` knows itself.
+
+    With ``across``, the recordings train each other, so they too must not overlap.
+    """
     y = check_labels(y, len(trials))
     recording = np.asarray(recording).astype(str)
     if recording.shape not in ((), y.shape):
@@ -110,6 +114,8 @@ def read_design(
                 f"shape {test.shape}."
             )
     run, overlaps = read_timeline(X, trials, sfreq, recording)
+    pools = np.zeros(len(y)) if across else recording
+    overlaps = add_repeats(overlaps, trials, sfreq, pools)
     return Design(y, recording, run, groups, test, overlaps)
 
 

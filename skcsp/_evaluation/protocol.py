@@ -121,9 +121,9 @@ class Protocol:
         splits = splitter.split(design.y)
         if splitter.is_changed_by_overlap:
             remedy = (
-                "Trials overlap in time, and a split leaves no trial of the classes {} "
-                "that shares no samples with its test trials. Cut shorter trials, or "
-                "split by runs."
+                "Trials overlap in time or are copies, and a split leaves no trial of "
+                "the classes {} that shares no samples with its test trials. Leave "
+                "copies out, cut shorter trials, or split by runs."
             )
         check_splits(splits, design.y, remedy)
         return splitter, splits

@@ -121,8 +121,8 @@ def _keep_blocks_whole(splitter: Splitter) -> Splitter:
     if counts.min() < 2:
         raise ValueError(
             f"All trials of the class {classes.tolist()[counts.argmin()]!r} overlap in "
-            "one stretch of time, so none is left to test on. Cut shorter trials that "
-            "do not overlap, or record each class several times."
+            "one stretch of time or are copies, so none is left to test on. Cut "
+            "shorter trials that do not overlap, or record each class several times."
         )
     splitter = replace(splitter, by_blocks=True)
     try:

@@ -129,15 +129,16 @@ def _overlap(plan: Plan) -> dict[str, bool]:
     if not (count := own[np.unique(design.overlaps)].sum()):
         return {}
     note = (
-        f"{count} of {own.sum()} trials overlap in time, so they count as "
-        f"{len(np.unique(design.blocks[own]))} blocks."
+        f"{count} of {own.sum()} trials overlap in time or are copies, so they "
+        f"count as {len(np.unique(design.blocks[own]))} blocks."
     )
     if not plan.splitter.is_changed_by_overlap:
         return {f"{note} The splits keep them together.": False}
     note += (
         " Shared samples on both sides of a split would raise the scores, so the "
         "splits were changed to keep such trials together, or out of the training. To "
-        "avoid this, split by runs or cut trials that do not overlap."
+        "avoid this, leave copies out, and split by runs or cut trials that do not "
+        "overlap."
     )
     return {note: True}
 

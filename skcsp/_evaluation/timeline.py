@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.threads import TrialData
+from .._core.threads import TrialData, take_trials
+from .._recordings.duplicates import find_repeated_trials
 
 # Share of a trial. Back-to-back trials overlap a little by the jitter of their cues,
 # or by MNE's inclusive tmax; their powers then correlate by no more than this share.
@@ -33,6 +34,19 @@ def read_timeline(
     if not len(pairs) or not _samples_agree(trials, start, pairs):
         pairs = _overlapping(trials, _starts_by_samples(trials), clock)
     return run, pairs
+
+
+def add_repeats(
+    pairs: np.ndarray, trials: TrialData, sfreq: float | None, pools: np.ndarray
+) -> np.ndarray:
+    """Add the pairs of trials within a pool that hold the same signal, as copies do."""
+    for pool in np.unique(pools):
+        rows = np.flatnonzero(pools == pool)
+        repeats = rows[find_repeated_trials(take_trials(trials, rows), sfreq)]
+        code = [len(trials), 1]
+        is_known = np.isin(repeats @ code, np.sort(pairs) @ code)
+        pairs = np.concatenate([pairs, repeats[~is_known]])
+    return pairs
 
 
 def _runs_and_onsets(X: Any, n_trials: int) -> tuple[np.ndarray, np.ndarray]:

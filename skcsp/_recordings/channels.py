@@ -43,7 +43,7 @@ def rename_channels(info: mne.Info, ch_names: ChannelNames) -> None:
         for old, site in zip(moved, sites, strict=True)
         if site and kinds[old] in VOLTAGE_TYPES
     }
-    info.set_channel_types(types, on_unit_change="ignore", verbose="error")
+    set_types(info, types)
     mne.rename_channels(info, names, verbose="error")
 
 
@@ -114,6 +114,21 @@ def channel_types(info: mne.Info) -> dict[str, str]:
     return dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
 
 
+def set_types(info: mne.Info, types: Mapping[str, str]) -> None:
+    """Give channels these types, in place, unless a projector treats them otherwise."""
+    kinds = channel_types(info)
+    mixed = {name for proj in info["projs"] for name in proj["data"]["col_names"]}
+    if names := [
+        name for name in types if name in mixed and types[name] != kinds[name]
+    ]:
+        raise ValueError(
+            f"A projector takes {quoted(names)} for {kinds[names[0]]}, and mixes it "
+            f"into other channels. Set its type to {types[names[0]]} with "
+            "raw.set_channel_types before you make the projector."
+        )
+    info.set_channel_types(types, on_unit_change="ignore", verbose="error")
+
+
 def recognise_channel(name: str) -> tuple[str, str]:
     """Return the type that a name gives away, and the words for it."""
     for pattern, kind, words in NOT_EEG:
@@ -138,7 +153,7 @@ def type_by_name(info: mne.Info, stim_channel: str | None = None) -> None:
     if stim_channel is not None:
         (index,) = find_channels([stim_channel], info["ch_names"])
         types[info["ch_names"][index]] = "stim"
-    info.set_channel_types(types, on_unit_change="ignore", verbose="error")
+    set_types(info, types)
 
 
 def why_left_out(info: mne.Info) -> dict[str, str]:

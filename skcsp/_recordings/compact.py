@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -26,9 +26,15 @@ class CompactRecording:
         """The number of samples in a channel."""
         return len(self.samples)
 
-    def get_data(self, picks: Sequence[int] | slice) -> np.ndarray:
+    def get_data(
+        self,
+        picks: Sequence[int] | slice,
+        start: int = 0,
+        stop: int | None = None,
+        verbose: Any = None,
+    ) -> np.ndarray:
         """Return the picked channels in volts, shape (n_picks, n_times)."""
-        picked = self.samples.T[picks]
+        picked = self.samples[start:stop].T[picks]
         return np.multiply(picked, self.volts_per_unit, dtype=float, order="C")
 
 

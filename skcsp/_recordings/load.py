@@ -1,7 +1,6 @@
 """From files to a recording, or to trials in one call."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -15,6 +14,13 @@ from .._core.estimator import public
 from .channels import ChannelNames, Picks
 from .classes import Classes, check_classes, has_any
 from .compact import to_raw
+from .duplicates import (
+    Fingerprint,
+    check_distinct,
+    describe_duplicate,
+    find_repeated_trials,
+    take_fingerprint,
+)
 from .epoching import Band, Window, cut_trials
 from .errors import naming, quoted, warn_about
 from .events import (
@@ -32,7 +38,7 @@ from .formats.detect import FileName, list_recordings, read_contents
 from .formats.edf import TASK_CODES
 from .signals import measure_amplitudes, warn_of_amplitudes, warn_of_steps
 from .subjects import subject_of
-from .trials import PER_TRIAL, Trials
+from .trials import Trials, join_trials
 from .units import Unit
 
 _FILES_NAMED = 4  # in one message
@@ -167,7 +173,8 @@ def load_trials(
     """Read one or more recordings and join their trials.
 
     The result is that of :func:`read_recording` and :func:`extract_trials`, for less
-    memory. Files are joined by channel name and class name.
+    memory. Files are joined by channel name and class name. Two that hold the same
+    signal are refused, even if one is filtered, cropped or in another format.
 
     .. versionadded:: 1.0
 
@@ -209,31 +216,54 @@ def load_trials(
     >>> skcsp.load_trials("A01E.gdf", labels="true_labels/A01E.mat")  # doctest: +SKIP
     <Trials: 72 foot, 72 left, 72 right, 72 tongue; 22 channels, 1000 samples at 250 Hz>
     """
-    by_file, available, singles = {}, [], []
-    pairs = _pair(paths, labels, classes_from)
-    for path, label_path in pairs:
-        contents = read_contents(
-            path,
-            label_path,
-            stim_channel=stim_channel,
-            sfreq=sfreq,
-            unit=unit,
-            ch_names=ch_names,
-            classes=classes,
-            classes_from=classes_from,
-        )
+    files = _pair(paths, labels, classes_from)
+    trials, _ = load_files(
+        files,
+        picks,
+        (tmin, tmax),
+        band,
+        classes,
+        resample,
+        is_alone=len(files) == 1,
+        stim_channel=stim_channel,
+        sfreq=sfreq,
+        unit=unit,
+        ch_names=ch_names,
+        classes_from=classes_from,
+    )
+    return (trials.X, trials.y) if return_X_y else trials
+
+
+def load_files(
+    files: Sequence[tuple[Path, FileName | None]],
+    picks: Picks,
+    span: tuple[float, float],
+    band: Band,
+    classes: Classes,
+    resample: float | None,
+    *,
+    is_alone: bool = False,
+    **reading: Any,
+) -> tuple[Trials, list[Fingerprint]]:
+    """Return the joined trials of recordings, each given with its label file.
+
+    The fingerprints serve to join yet more. A file that ``is_alone`` is spared its own.
+    """
+    by_file, available, singles, fingerprints, has_epochs = [], [], [], [], False
+    for path, label_path in files:
+        contents = read_contents(path, label_path, classes=classes, **reading)
         recording = contents.recording
         with naming(path):
             cues = _find_cues(contents, classes)
             available += cues.name.tolist()
             wanted = classes
-            if classes_from or _is_one_trial(cues, contents):
+            if reading.get("classes_from") or _is_one_trial(cues, contents):
                 singles += [] if contents.epoch_span else [path]
                 # Whoever gives rest a folder of its own means it as a class.
                 wanted = list(count_names(cues)) if classes is None else classes
                 if not has_any(wanted, cues.name):
                     continue
-            window = Window(tmin, tmax, recording.info["sfreq"], resample)
+            window = Window(*span, recording.info["sfreq"], resample)
             _check_within_epochs(window, contents)
             selected = select_cues(cues, wanted, path)
             trials = cut_trials(
@@ -241,12 +271,19 @@ def load_trials(
             )
         channels = find_channels(trials.info["ch_names"], recording.info["ch_names"])
         warn_of_amplitudes(measure_amplitudes(recording, channels), path)
-        by_file[path] = trials
+        by_file.append((path, trials))
+        if not is_alone:
+            fingerprints.append(take_fingerprint(recording, channels, path))
+        has_epochs |= bool(contents.epoch_span)
         del contents, recording  # or two files would be in memory during the next
-    with naming(_list_files([path for path, _ in pairs])):
+    with naming(_list_files([path for path, _ in files])):
         check_classes(classes, available)
-    trials = _join_trials(by_file, singles)
-    return (trials.X, trials.y) if return_X_y else trials
+    trials = _join_files(by_file, singles)
+    check_distinct(fingerprints)
+    if has_epochs and len(by_file) > 1:
+        _check_trials_distinct(trials, by_file)
+    _warn_of_ambiguous_classes(by_file)
+    return trials, fingerprints
 
 
 def apply_classes(contents: Contents, classes: Classes) -> None:
@@ -304,13 +341,6 @@ def _pair(
             f"Got {len(label_files)} label files for the {len(files)} recordings "
             f"{_list_files(files)}. Give one each, None where none is needed."
         )
-    uses = Counter(file.resolve() for file in files)
-    for file in files:
-        if uses[file.resolve()] > 1:
-            raise ValueError(
-                f"{file}: The file is given twice, which would put the same trials "
-                "into training and test sets. Name it once."
-            )
     return list(zip(files, label_files, strict=True))
 
 
@@ -328,32 +358,34 @@ def _as_list(files: Any) -> list[Any]:
     return [files] if isinstance(files, str | PathLike) else list(files)
 
 
-def _join_trials(by_file: dict[Path, Trials], singles: list[Path]) -> Trials:
+def _join_files(by_file: list[tuple[Path, Trials]], singles: list[Path]) -> Trials:
     """Join in the order given, with the channel order of the first file.
 
     The files of a single trial make up one run, or each class would have runs of its
     own and nothing could be compared within one.
     """
-    first_path, first = next(iter(by_file.items()))
+    first_path, first = by_file[0]
     if len(by_file) == 1 and not singles:
         return first
-    parts, n_runs = [], int(any(path in by_file for path in singles))
-    for path, trials in by_file.items():
+    for path, trials in by_file:
         with naming(path):
             _check_comparable(trials, first, first_path)
-        order = find_channels(first.info["ch_names"], trials.info["ch_names"])
-        if path in singles:
-            trials = replace(trials, onset=np.full(1, np.nan))
-        else:
-            trials = replace(trials, run=trials.run + n_runs)
-            n_runs = trials.run.max() + 1
-        parts.append(replace(trials, X=trials.X[:, order]))
-    _warn_of_ambiguous_classes(by_file)
-    columns = {
-        name: np.concatenate([getattr(part, name) for part in parts])
-        for name in PER_TRIAL
-    }
-    return replace(first, **columns)  # type: ignore[arg-type]
+    joined = join_trials([trials for _, trials in by_file])
+    is_single = np.repeat(
+        [path in singles for path, _ in by_file], [len(each) for _, each in by_file]
+    )
+    if not is_single.any():
+        return joined
+    run = np.unique(np.where(is_single, -1, joined.run), return_inverse=True)[1]
+    return replace(joined, run=run, onset=np.where(is_single, np.nan, joined.onset))
+
+
+def _check_trials_distinct(joined: Trials, by_file: list[tuple[Path, Trials]]) -> None:
+    """Go trial by trial, as epochs do not keep the timeline of their recording."""
+    paths = [path for path, trials in by_file for _ in range(len(trials))]
+    for first, second in find_repeated_trials(joined.X, joined.info["sfreq"]):
+        if paths[first] != paths[second]:
+            raise ValueError(describe_duplicate(paths[first], paths[second]))
 
 
 def _check_comparable(trials: Trials, first: Trials, first_path: Path) -> None:
@@ -371,8 +403,8 @@ def _check_comparable(trials: Trials, first: Trials, first_path: Path) -> None:
         )
 
 
-def _warn_of_ambiguous_classes(by_file: dict[Path, Trials]) -> None:
-    coded = [path for path, part in by_file.items() if set(part.y) & set(TASK_CODES)]
+def _warn_of_ambiguous_classes(by_file: list[tuple[Path, Trials]]) -> None:
+    coded = [path for path, part in by_file if set(part.y) & set(TASK_CODES)]
     if len(coded) > 1:
         warn_about(
             ", ".join(map(str, coded)),

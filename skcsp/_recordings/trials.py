@@ -1,5 +1,6 @@
 """Trials with their classes, runs and channels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -7,9 +8,10 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.channels import find_channels
 from .._core.estimator import public
 
-PER_TRIAL = ("X", "y", "run", "rejected", "duration", "onset")
+_PER_TRIAL = ("X", "y", "run", "rejected", "duration", "onset")
 
 
 @public
@@ -79,7 +81,9 @@ class Trials:
 
     def __getitem__(self, selection: ArrayLike | slice) -> "Trials":
         index = np.atleast_1d(np.arange(len(self))[selection])  # type: ignore[index]
-        return replace(self, **{name: getattr(self, name)[index] for name in PER_TRIAL})
+        return replace(
+            self, **{name: getattr(self, name)[index] for name in _PER_TRIAL}
+        )
 
     def __repr__(self) -> str:
         names, counts = np.unique(self.y, return_counts=True)
@@ -112,3 +116,26 @@ class Trials:
             proj=False,
             verbose="error",
         )
+
+
+def pick_channels(trials: Trials, names: Sequence[str]) -> Trials:
+    """Return the trials with these channels, in this order and spelling."""
+    if trials.info["ch_names"] == list(names):
+        return trials
+    picks = find_channels(names, trials.info["ch_names"])
+    info = mne.pick_info(trials.info, picks, verbose="error")
+    spelling = dict(zip(info["ch_names"], names, strict=True))
+    mne.rename_channels(info, spelling, verbose="error")
+    return replace(trials, X=trials.X[:, picks], info=info)
+
+
+def join_trials(parts: Sequence[Trials]) -> Trials:
+    """Put trials one after another, with the first's channels and runs of their own."""
+    parts = [pick_channels(part, parts[0].info["ch_names"]) for part in parts]
+    n_runs = np.cumsum([0, *(part.run.max() + 1 for part in parts[:-1])])
+    parts = [replace(p, run=p.run + n) for p, n in zip(parts, n_runs, strict=True)]
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts])
+        for name in _PER_TRIAL
+    }
+    return replace(parts[0], **columns)

@@ -335,3 +335,45 @@ def test_outputs_are_checked_before_any_file_is_read(run, outputs, message):
     (error,) = result.errors
     assert message in error
     assert {path.name: path.read_text() for path in Path().iterdir()} == contents
+
+
+@pytest.fixture
+def copied(write_fif):
+    """Write P1, P2, and a part of P1 that is filtered and in another unit."""
+    raw = mne.io.read_raw(write_fif("P1.fif"), preload=True, verbose="error")
+    raw.filter(5, 35, verbose="error").apply_function(lambda x: 10 * x).crop(10)
+    raw.save("copy.fif", verbose="error")
+    write_fif("P2.fif", 1)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "compare P1.fif P2.fif copy.fif --pool",
+        "compare P1.fif --test copy.fif",
+        "train P1.fif P2.fif copy.fif -o model.skcsp",
+        "info P1.fif P2.fif copy.fif --report info.html",
+    ],
+)
+def test_no_command_joins_a_recording_and_its_copy(run, copied, command):
+    result = run(command)
+    assert result.status == 1
+    (error,) = result.errors
+    assert "copy.fif: Its signal is given twice, as " in error
+    assert len(list(Path().iterdir())) == 3
+
+
+@pytest.mark.parametrize("design", ["--repeats 2", "--cv subjects"])
+def test_a_copy_is_no_further_subject(run, copied, design):
+    result = run("compare P1.fif copy.fif P2.fif -m 1 --csv out.csv", design)
+    assert result.status == 1
+    (error,) = result.errors
+    assert "copy.fif: Its signal is given twice, as P1.fif" in error
+    assert set(pd.read_csv("out.csv")["recording"]) == {"P1", "P2"}
+
+
+def test_info_points_out_a_copy(run, copied):
+    result = run("info P1.fif P2.fif copy.fif")
+    assert (result.status, result.errors) == (0, [])
+    assert result.out.count("same signal") == 1
+    assert "copy.fif holds the same signal as P1.fif" in result.out

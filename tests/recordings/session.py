@@ -162,6 +162,8 @@ def write_bids(root, subject="01", run=4, task="imagery", classes=WORDS):
 
     raw = make_raw(classes, Oz=("eeg", MICROVOLTS[::-1, 0] * 1e-6))
     raw.info["bads"] = ["Oz"]
+    if (subject, run) != ("01", 4):  # which is the session, and no other may be
+        raw[:] = noise(N_TIMES, 5, seed=100 * int(subject) + run).T / 8e6
     target = mne_bids.BIDSPath(subject, task=task, run=run, root=root, datatype="eeg")
     written = mne_bids.write_raw_bids(
         raw,

@@ -23,7 +23,7 @@ def test_channels_and_classes_are_joined_by_name(paths):
 
 
 def test_a_class_need_only_be_in_one_file(paths):
-    write_edf(paths[1], CUES)
+    write_edf(paths[1], CUES, seed=1)
     assert load_trials(paths, classes=["feet", "left"]).y.tolist() == ["left", "feet"]
     with refused(paths[1], "class foot. The classes are feet, fists, left, right"):
         load_trials(paths, classes=["left", "fists", "foot"])

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from ..._core.channels import channel_key
+from ..channels import set_types
 from ..errors import naming, parsing, quoted, warn_about
 from ..events import (
     add_marks,
@@ -141,7 +142,7 @@ def _apply_channels(contents: Contents, sidecar: Path) -> None:
             bads.append(name)
     if unknown:
         warn_about(sidecar, f"The recording has no channel named {quoted(unknown)}.")
-    info.set_channel_types(types, on_unit_change="ignore")
+    set_types(info, types)
     info["bads"] = list(dict.fromkeys(info["bads"] + bads))
 
 

@@ -50,8 +50,8 @@ def test_baseline_run(tmp_path):
 
 def test_renamed_files_are_not_pooled_silently(tmp_path):
     paths = [tmp_path / "first.edf", tmp_path / "second.edf"]
-    for path in paths:
-        write_edf(path, CUES)
+    for seed, path in enumerate(paths):
+        write_edf(path, CUES, seed=seed)
     assert load_trials(paths[0]).y.tolist() == ["T2", "T1"]
     with pytest.warns(UserWarning, match="second.edf: Pooled the classes T1 and T2"):
         load_trials(paths)
