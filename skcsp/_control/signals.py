@@ -14,6 +14,7 @@ from .._core.inputs import RATE_TOLERANCE
 from .._recordings.channels import recognise_channel, why_left_out
 from .._recordings.duplicates import check_distinct, take_fingerprint
 from .._recordings.events import find_breaks
+from .._recordings.signals import apply_projectors
 
 # Windows are handled in batches of about this size.
 _BATCH_BYTES = 1 << 22
@@ -88,10 +89,10 @@ def match_channels(
 
 
 class Signal:
-    """Some channels of a recording, with NaN in bad spans and at boundaries."""
+    """Some channels after their projectors, with NaN in bad spans and at boundaries."""
 
     def __init__(self, raw: mne.io.BaseRaw, names: Sequence[str], sfreq: float) -> None:
-        self.raw = raw
+        self.raw = apply_projectors(raw)
         self.picks = match_channels(names, sfreq, raw.ch_names, raw.info["sfreq"])
         breaks = find_breaks(raw)
         self._missing = ~breaks.usable

@@ -33,7 +33,7 @@ from .events import (
     select_cues,
     spans,
 )
-from .signals import read_signals, warn_of_steps
+from .signals import apply_projectors, read_signals, warn_of_steps
 from .trials import Trials
 
 _FILTER_REACH = 10  # of resample_poly's filter, in samples at the lower rate
@@ -115,7 +115,8 @@ def extract_trials(
     ----------
     raw : mne.io.Raw
         The recording, which is left unchanged. Its cues are its annotations or, if
-        those are only a few notes, the codes on its trigger channel.
+        those are only a few notes, the codes on its trigger channel. Its projectors,
+        such as an average reference, are applied before channels are picked.
     picks : list of str, list of int, "motor" or None, default=None
         The channels, in the order wanted; case and padding do not matter. None takes
         every good EEG channel. "motor" takes FC3, FC4, Cz, C3, C4, C5, C6, T7, T8,
@@ -198,7 +199,7 @@ def cut_trials(
         warn_of_steps(raw, channels, source)
     breaks = find_breaks(raw)
     X = np.empty((len(cues.sample), len(channels), window.n_times))
-    for row, signal in enumerate(read_signals(raw, channels)):
+    for row, signal in enumerate(read_signals(apply_projectors(raw), channels)):
         if not np.isfinite(signal).any():
             raise ValueError(
                 f"Channel {info['ch_names'][channels[row]]} holds only NaN or "
@@ -243,12 +244,18 @@ def _warn_of_overruns(cues: Cues, window: Window, source: str) -> None:
 
 
 def _describe(info: mne.Info, window: Window, band: Band) -> mne.Info:
-    """Record the new rate and band, which can only be set on a new Info."""
+    """Record the projectors, and the rate and band, which take a new Info."""
+    # On a part of its channels, a projector would be another one.
+    names = set(info["ch_names"])
+    projectors = [p for p in info["projs"] if names >= set(p["data"]["col_names"])]
+    for projector in projectors:
+        projector["active"] = True
     low, high = (0, window.sfreq / 2) if band is None else band
     changes = {
         "sfreq": window.sfreq,
         "highpass": float(max(low, info["highpass"])),
         "lowpass": float(min(high, info["lowpass"])),
+        "projs": projectors,
         "bads": [],  # one that is still here was asked for by name
     }
     return mne.Info({**info, **changes})

@@ -1,4 +1,4 @@
-"""Whether the signals that were taken for EEG look like EEG."""
+"""The signals of a recording, and whether those taken for EEG look like EEG."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,6 +17,14 @@ _BLOCK_VALUES = 2**22  # 32 MB of continuous signal at a time
 _N_SECONDS_MEASURED = 100
 _STEP_OVER_NOISE = 50
 _FEWEST_BENDS = 12  # of three pulses
+
+
+def apply_projectors(raw: Recording) -> Recording:
+    """Return the signals that ``mne.Epochs`` would cut, and leave ``raw`` as it is."""
+    is_pending = not all(projector["active"] for projector in raw.info["projs"])
+    if is_pending and isinstance(raw, mne.io.BaseRaw):
+        return raw.copy().apply_proj(verbose="error")
+    return raw
 
 
 def read_signals(raw: Recording, channels: list[int]) -> Iterator[np.ndarray]:
