@@ -3,6 +3,7 @@
 import warnings
 from argparse import Namespace
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,8 +17,9 @@ from .._preprocessing.emd import EMD
 from .._preprocessing.pairs import BandPairs, ChannelPairs
 from .._preprocessing.wavelet import Wavelet
 from .._recordings.channels import Picks, set_types
-from .._recordings.classes import Classes
+from .._recordings.classes import Classes, class_map
 from .._recordings.duplicates import Fingerprint, check_distinct
+from .._recordings.events import REST
 from .._recordings.load import load_files
 from .._recordings.trials import Trials, join_trials, pick_channels
 from ..datasets import make_sinusoids
@@ -116,6 +118,12 @@ def _read(subject: Subject, options: Namespace) -> SubjectTrials:
     if picks and len(picks) == 1:  # a named set of channels, such as "motor"
         picks = picks[0]
     train, fingerprints = _load(subject.train, picks, classes, options)
+    if len(found := set(train.y)) == 1 and REST not in found:
+        # A single class is told from rest, as in record and train.
+        with_rest = {**(class_map(classes or list(found)) or {}), REST: REST}
+        with suppress(ValueError):  # without rest, compare says what is missing
+            train, _ = _load(subject.train, picks, with_rest, options)
+            classes = with_rest
     if not subject.test:
         return SubjectTrials(train, None, fingerprints)
     test, others = _load(subject.test, train.info.ch_names, classes, options)

@@ -81,7 +81,7 @@ def _as_they_apply(classes: Classes, names: list[str]) -> dict[str, str]:
 
 def _key(name: str) -> str:
     """Return the form in which two spellings of one cue are equal."""
-    key = " ".join(name.casefold().split())
+    key = " ".join(name.casefold().split()).removeprefix("comment/")
     if number := _CODE.fullmatch(key):
         return number[1]
     return key if (code := code_of(key)) < 0 else str(code)

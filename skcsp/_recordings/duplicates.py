@@ -27,7 +27,7 @@ _FLOOR = 1e-8  # of a frame's power; below it lie the leakage and rounding of hu
 # Two signals are one if their ripples correlate by this much, and by this many
 # standard errors. benchmarks/duplicates.py measures the margins.
 _LEAST_CORRELATION, _LEAST_ERRORS = 0.2, 6.5
-_VALUES_PER_SAMPLE = 6  # neighbouring frames and frequencies are not independent
+_DEPENDENCE = 6  # neighbouring ripples that count as one, as frames and bands overlap
 # They must share this many seconds, or this much of the shorter one. Trials that were
 # stored one by one often share their margins.
 _LEAST_SECONDS, _LEAST_SHARE = 10, 0.8
@@ -101,7 +101,7 @@ def find_repeated_trials(trials: TrialData, sfreq: float | None) -> np.ndarray:
     pairs = set(_identical(fingerprints))
     for first, match in match_trials(fingerprints):
         found = np.argwhere(np.triu(match >= 1, 1)) + first
-        pairs |= set(map(tuple, found.tolist()))
+        pairs |= {(one, other) for one, other in found.tolist()}
     return np.array(sorted(pairs), int).reshape(-1, 2)
 
 
@@ -163,7 +163,7 @@ def _match(
     """
     least = np.clip(_LEAST_SHARE * shorter, 0.5, _LEAST_SECONDS * _FRAME_RATE)
     n_frames = np.maximum(shared, least)
-    error = np.sqrt(_VALUES_PER_SAMPLE * spread / (n_frames + _STRIDE / 2))
+    error = np.sqrt(_DEPENDENCE * spread / (n_frames + _STRIDE / 2))
     limit = np.tanh(_LEAST_ERRORS * error).clip(_LEAST_CORRELATION, 0.999)  # by Fisher
     return (shared >= least) * products / (n_frames * limit)
 

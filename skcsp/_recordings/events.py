@@ -39,6 +39,8 @@ _NOTE_SECONDS = 2.0  # how far from the signal "Recording ends" may lie
 # By judgement: how far two records of one event lie apart, and the length above which
 # a code is no pulse.
 _SAME_EVENT_SECONDS, _SHORTEST_TASK_SECONDS = 0.05, 0.5
+# Shares of cues that make a pattern, although a marker may get lost or fit by chance.
+_MOST, _SOME = 0.8, 0.25
 
 _Trigger = tuple[int, str, float]  # sample, code, and seconds or 0
 
@@ -169,6 +171,16 @@ def other_events(raw: Recording) -> list[str]:
     return sorted(set(names[keep][~found[1]].tolist())) if found else []
 
 
+def name_comments(raw: Recording) -> None:
+    """Name BrainVision's comments by their text alone, in place."""
+    raw.annotations.rename({n: _own_name(n) for n in set(raw.annotations.description)})
+
+
+def _own_name(name: str) -> str:
+    # MNE exports an annotation as a comment, and reads that back with its type.
+    return name.removeprefix("Comment/") or name
+
+
 def name_openvibe_cues(raw: Recording) -> None:
     """Give OpenViBE's cues their classes and durations, in place."""
     starts, _, names = _annotated(raw)
@@ -225,7 +237,8 @@ def warn_of_lost_cues(names: list[str], source: Path) -> None:
 
 def is_event(names: Iterable[str]) -> np.ndarray:
     """Tell which annotations are neither breaks nor flags."""
-    marks = (_BAD.match(n) or _EDGE.match(n) or n == REJECTED for n in names)
+    own = map(_own_name, names)
+    marks = (_BAD.match(n) or _EDGE.match(n) or n == REJECTED for n in own)
     return np.array([not mark for mark in marks], bool)
 
 
@@ -358,7 +371,7 @@ def select_cues(cues: Cues, classes: Classes, source: Path | str = "Raw") -> Cue
         names = classify(classes, cues.name)
         if (names == "").all():
             check_classes(classes, cues.name)
-        return cues._replace(name=names).where(names != "")
+        return cues._replace(name=names).where((names != "") & ~_are_pauses(cues))
     wanted = ~np.isin(cues.name, _RESTING) & ~is_unlabelled
     wanted &= ~np.char.startswith(cues.name, UNUSED)
     if not wanted.any():
@@ -370,6 +383,36 @@ def select_cues(cues: Cues, classes: Classes, source: Path | str = "Raw") -> Cue
             "class. To use them, give the true-label file as labels.",
         )
     return cues.where(wanted)
+
+
+def add_cued_rest(cues: Cues) -> list[str] | None:
+    """Return a single task and rest, if rest was cued as its counterpart."""
+    is_rest, names = cues.name == REST, np.unique(cues.name).tolist()
+    tasks = [name for name in names if name != REST and not name.startswith(UNUSED)]
+    # A mere pause never follows another.
+    is_cued = (is_rest[1:] & is_rest[:-1] & (np.diff(cues.run) == 0)).any()
+    return [*tasks, REST] if len(tasks) == 1 and is_cued else None
+
+
+def _are_pauses(cues: Cues) -> np.ndarray:
+    """Mark the rests between trials, if other rests are trials themselves.
+
+    ``skcsp record`` cues a single class so. Pauses of uneven length take turns with the
+    trials, and a trial of rest lasts as long as one of the task.
+    """
+    is_rest, is_timed = cues.name == REST, np.isfinite(cues.duration)
+    is_task, is_pause = is_timed & ~is_rest, np.zeros_like(is_rest)
+    if not is_task.any():
+        return is_pause
+    fits = abs(cues.duration - np.median(cues.duration[is_task])) < _SAME_EVENT_SECONDS
+    follows_pause, previous = is_pause.copy(), False
+    for at in np.flatnonzero(is_rest | is_task):  # notes do not count
+        follows_pause[at] = previous
+        previous = is_pause[at] = is_rest[at] and not (previous and fits[at])
+    take_turns = follows_pause[is_task].mean() >= _MOST
+    if take_turns and (is_rest & ~is_pause).sum() > _SOME * is_task.sum() + 1:
+        return is_pause & (np.mean(~fits[is_pause]) >= _SOME)
+    return np.zeros_like(is_rest)
 
 
 def mark_classes(cues: Cues, classes: Classes) -> Cues:
@@ -385,7 +428,7 @@ def _annotated(raw: Recording) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     # Onsets count from the start of the acquisition, which cropping leaves behind.
     seconds = np.array([marks.onset, marks.onset + np.nan_to_num(marks.duration)])
     starts, stops = np.rint(seconds * raw.info["sfreq"]).astype(int) - raw.first_samp
-    return starts, stops, np.array(marks.description.tolist(), dtype=str)
+    return starts, stops, np.array(list(map(_own_name, marks.description)), dtype=str)
 
 
 def _match(start: re.Pattern[str], names: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._recordings.classes import Classes, check_classes, classify, epoch_classes
 from .._recordings.epoching import extract_trials
-from .._recordings.events import find_cues, select_cues
+from .._recordings.events import add_cued_rest, find_cues, select_cues
 from .._recordings.trials import Trials
 
 # In seconds. Most protocols leave the person at rest for 2 s before a cue, and less
@@ -61,7 +61,9 @@ def _cut(
     baseline: Span | None,
     tmax: float | None,
 ) -> tuple[Trials, Span]:
-    cues, sfreq = select_cues(find_cues(raw, classes), classes), raw.info["sfreq"]
+    cues = find_cues(raw, classes)
+    classes = add_cued_rest(cues) if classes is None else classes
+    cues, sfreq = select_cues(cues, classes), raw.info["sfreq"]
     if tmax is None:
         known = cues.duration[cues.duration >= _SHORTEST_TASK]
         tmax = min(np.median(known), _LONGEST_TASK) if len(known) else _USUAL_TASK

@@ -4,7 +4,9 @@ import mne
 import numpy as np
 import pytest
 
+from skcsp._cli import info_report
 from skcsp._cli.main import main
+from skcsp._cli.page import Picture
 
 
 @pytest.fixture
@@ -49,3 +51,19 @@ def write_fif(tmp_path):
         return tmp_path / name
 
     return write
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """Keep the figures, in place of rendering them."""
+    import matplotlib.pyplot as plt
+
+    kept = []
+
+    def keep(caption, plot):
+        plt.close(figure := plot())
+        kept.append(figure)
+        return Picture(caption, "png")
+
+    monkeypatch.setattr(info_report, "draw", keep)
+    return kept

@@ -341,7 +341,7 @@ def test_outputs_are_checked_before_any_file_is_read(run, outputs, message):
 def copied(write_fif):
     """Write P1, P2, and a part of P1 that is filtered and in another unit."""
     raw = mne.io.read_raw(write_fif("P1.fif"), preload=True, verbose="error")
-    raw.filter(5, 35, verbose="error").apply_function(lambda x: 10 * x).crop(10)
+    raw.filter(5, 35, verbose="error").apply_function(lambda x: 10 * x).crop(0, 79.5)
     raw.save("copy.fif", verbose="error")
     write_fif("P2.fif", 1)
 

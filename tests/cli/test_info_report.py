@@ -6,26 +6,8 @@ import numpy as np
 import pytest
 
 import skcsp
-from skcsp._cli import info_report
-from skcsp._cli.page import Picture
 
 MARKUP = "<b>x</b>"
-
-
-@pytest.fixture
-def figures(monkeypatch):
-    """Keep the figures, in place of rendering them."""
-    import matplotlib.pyplot as plt
-
-    kept = []
-
-    def keep(caption, plot):
-        plt.close(figure := plot())
-        kept.append(figure)
-        return Picture(caption, "png")
-
-    monkeypatch.setattr(info_report, "draw", keep)
-    return kept
 
 
 def save_recording(name, session=0):

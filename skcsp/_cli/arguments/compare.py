@@ -62,7 +62,7 @@ def _add_recordings(parser: argparse.ArgumentParser) -> None:
         metavar="NAMES",
         help="'motor', or channels such as C3,Cz,C4 (default: all good EEG)",
     )
-    add_classes(add)
+    add_classes(add, "all but rest; a single class is compared with rest")
     add("--tmin", type=finite, default=0, help="start, in s from the cue (default: 0)")
     add("--tmax", type=finite, default=4, help="end, in s from the cue (default: 4)")
     add("--resample", type=positive, metavar="HZ", help="change the sampling rate")

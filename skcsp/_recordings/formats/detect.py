@@ -34,12 +34,14 @@ from ..events import (
     annotated_cues,
     choose_cues,
     count_names,
+    name_comments,
     name_openvibe_cues,
     replace_cues,
 )
 from ..units import Unit, check_unit
 from . import bids
 from .bci2000 import is_bci2000, read_bci2000
+from .brainvision import read_brainvision
 from .competitions.berlin import is_set1_text, read_set1, read_text_variables
 from .competitions.graz import read_bnci
 from .competitions.labels import GRAZ_LABELS, SET1_LABELS, refuse_labels
@@ -48,7 +50,6 @@ from .edf import name_physionet_classes, read_edf
 from .gdf import read_gdf
 from .matlab import is_matfile, read_variables
 from .mne_readers import (
-    read_brainvision,
     read_eeglab,
     read_fieldtrip,
     read_fif,
@@ -292,6 +293,7 @@ def _complete(contents: Contents, path: Path, options: ReadOptions) -> None:
         )
     if bids.is_bids(path):
         bids.apply_sidecars(contents, path, options)
+    name_comments(raw)
     name_physionet_classes(raw, path)
     name_openvibe_cues(raw)
     if not contents.used_ch_names:

@@ -1,5 +1,6 @@
-"""MNE's readers, made quiet and strict: FIF, BrainVision, EEGLAB and the rest."""
+"""MNE's readers, made quiet and strict: FIF, EEGLAB and the rest."""
 
+import filecmp
 import logging
 import re
 import shutil
@@ -32,7 +33,7 @@ from ..events import (
     split_at_ends,
     warn_of_lost_cues,
 )
-from ..units import MICROVOLT, parse_unit, scale_to_volts, scale_voltages
+from ..units import MICROVOLT, scale_voltages
 from .contents import Contents, ReadOptions
 from .matlab import as_vector, field, read_variables
 
@@ -41,11 +42,6 @@ _TRUNCATED, _CUES_OMITTED = "Invalid tag", "Omitted"
 _LOSS = re.compile(
     "could not be read|dropped|Scaling factor|Physical range is not|no event "
     "information|truncat|sample index of -1"
-)
-_OWN_RECORDING = "Recorded by skcsp"  # in the comment of a header
-# What MNE multiplies a BrainVision channel by; 1 for any other spelling.
-_BRAINVISION_FACTORS = {"mV": 1e-3, "nV": 1e-9} | dict.fromkeys(
-    ("uV", "\N{MICRO SIGN}V", "uS", "\N{MICRO SIGN}S"), MICROVOLT
 )
 
 
@@ -88,7 +84,7 @@ def read_with_mne(path: Path, options: ReadOptions) -> Contents:
         is_cnt = path.suffix.lower() == ".cnt"
         is_ant = is_cnt and first_bytes(path).startswith((b"RIFF", b"RF64"))
         raw = mne.io.read_raw_ant(path) if is_ant else mne.io.read_raw(path)
-    _load(raw, path, messages)
+    load_samples(raw, path, messages)
     return _in_volts(Contents(raw), options)
 
 
@@ -131,56 +127,17 @@ def read_eeglab(path: Path, options: ReadOptions) -> Contents:
     if _count_eeglab_trials(path) == 1:
         with reading(path, "an EEGLAB dataset") as messages:
             raw = mne.io.read_raw_eeglab(path)
-        _load(raw, path, messages, marker_file=path)
+        load_samples(raw, path, messages, marker_file=path)
         return _in_volts(Contents(raw), options, stored=MICROVOLT)
     with reading(path, "an epoched EEGLAB dataset"):
         epochs = mne.read_epochs_eeglab(path)
         names = epoch_classes(epochs)
         if any("/" in name for name in names):
-            names = _events_at_time_zero(epochs, _read_markers(path), names)
+            names = _events_at_time_zero(epochs, read_markers(path), names)
     return _in_volts(_lay_end_to_end(epochs, names, path), options, stored=MICROVOLT)
 
 
-def read_brainvision(path: Path, options: ReadOptions) -> Contents:
-    """Load the recording that a .vhdr file describes."""
-    content = path.read_bytes()
-    try:
-        header = content.decode()
-    except UnicodeDecodeError:
-        header = content.decode("latin-1")
-    markers = None
-    if named := re.search(r"^MarkerFile=(.*\S)", header, re.M):
-        files = (path.parent / named[1], path.with_suffix(".vmrk"))
-        if not (markers := next(filter(Path.exists, files), None)):
-            raise ValueError(
-                f"Its marker file {named[1]}, which holds the cues, is missing. "
-                "Put it into the same folder."
-            )
-    with reading(path, "a BrainVision recording") as messages:
-        raw = mne.io.read_raw_brainvision(path)
-    _load(raw, path, messages, marker_file=markers)
-
-    if _OWN_RECORDING in header:  # whose cues are named by class already
-        names = set(raw.annotations.description)
-        raw.annotations.rename({name: name.removeprefix("Stimulus/") for name in names})
-
-    section = header.partition("[Channel Infos]")[2].split("\n[")[0]
-    stated = dict(re.findall(r"^Ch(\d+)=(?:[^,\n]*,){3}([^,\r\n]+)", section, re.M))
-    units = [stated.get(str(at + 1), "uV") for at in range(len(raw.ch_names))]
-    units = [unit.replace("\xc2", "") for unit in units]
-    applied = [_BRAINVISION_FACTORS.get(unit, 1.0) for unit in units]
-    unrecognised = [
-        name
-        for name, unit, factor in zip(raw.ch_names, units, applied, strict=True)
-        if factor == 1 and parse_unit(unit) not in (None, 1)
-    ]
-    raw.set_channel_types(dict.fromkeys(unrecognised, "eeg"), on_unit_change="ignore")
-    type_by_name(raw.info, options.stim_channel)
-    others = scale_to_volts(raw, units, options.volts_per_unit, path, applied=applied)
-    return Contents(raw, left_out=others)
-
-
-def _load(
+def load_samples(
     raw: mne.io.BaseRaw,
     path: Path,
     messages: list[str],
@@ -192,7 +149,7 @@ def _load(
         warn_about(path, "Left out events that lie outside the recorded signal.")
     elif omits_cues(messages) and marker_file:
         with parsing("a list of markers"):
-            marks = _read_markers(marker_file, sfreq)
+            marks = read_markers(marker_file, sfreq)
         lost = split_at_ends(marks, raw.n_times / sfreq)[1]
         # Only this shows that BrainVision lacks samples. One cue may be ahead of them.
         if len(lost) > 1 and path.suffix == ".vhdr":
@@ -206,7 +163,7 @@ def _load(
         raw.load_data()
 
 
-def _read_markers(path: Path, sfreq: float | str = "auto") -> mne.Annotations:
+def read_markers(path: Path, sfreq: float | str = "auto") -> mne.Annotations:
     """Read all markers, although MNE knows their formats by lower-case endings only."""
     if path.suffix.islower():
         return mne.read_annotations(path, sfreq)
@@ -239,6 +196,13 @@ def _count_eeglab_trials(path: Path) -> int:
         if not (samples := next(filter(Path.is_file, files), None)):
             raise ValueError(
                 f"Its data file {data} is missing. Put it into the same folder."
+            )
+        own = files[1]
+        if own.is_file() and not filecmp.cmp(samples, own, shallow=False):
+            raise ValueError(
+                f"It names the data file {data}, but {own.name} lies beside it too, so "
+                "it seems to have been renamed. Move it into a folder of its own, with "
+                "the data file that belongs to it."
             )
         with naming(samples.name):
             check_complete(samples, 4 * n_values)

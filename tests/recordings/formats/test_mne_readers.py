@@ -3,7 +3,6 @@ import struct
 
 import mne
 import numpy as np
-import pybv
 import pytest
 from numpy.testing import assert_allclose
 from scipy.io import savemat
@@ -53,20 +52,6 @@ def write_set(path, data, events, **fields):
     }
     savemat(path, {"EEG": eeg | fields}, appendmat=False)
     return path
-
-
-@pytest.fixture
-def vhdr(tmp_path):
-    pybv.write_brainvision(
-        data=MICROVOLTS.T * 1e-6,
-        sfreq=RATE,
-        ch_names=NAMES,
-        fname_base="run",
-        folder_out=tmp_path,
-        events=np.column_stack([CUES, CODES]),
-        resolution=0.5,
-    )
-    return tmp_path / "run.vhdr"
 
 
 @pytest.mark.parametrize("name", ["a-epo.fif", "a_epo.fif.gz", "renamed.fif"])
@@ -127,41 +112,6 @@ def test_one_channel_in_another_unit(tmp_path):
     make_raw(Oz=("eeg", MICROVOLTS[:, 0])).save(tmp_path / "a_raw.fif")
     with pytest.warns(UserWarning, match="amplitude of Oz is"):
         load_trials(tmp_path / "a_raw.fif")
-
-
-@pytest.mark.parametrize(
-    "scale", ["0.5,\xb5V", "0.5,uv", "0.5,\u03bcV", "0.5,", "500,nV", "0.0005,mV"]
-)
-def test_brainvision(vhdr, scale):
-    header = vhdr.read_text("utf-8")
-    assert "0.5,\xb5V" in header
-    vhdr.write_text(header.replace("0.5,\xb5V", scale), "utf-8")
-    assert_is_session(load_trials(vhdr, band=None, classes=[1, 2]))
-
-
-@pytest.mark.parametrize("suffix", [".vmrk", ".eeg"])
-def test_brainvision_without_a_companion(vhdr, suffix):
-    vhdr.with_suffix(suffix).unlink()
-    with refused(vhdr, f"^(?!.*damaged)(?=.*missing).*run{suffix}"):
-        load_trials(vhdr)
-
-
-def test_brainvision_with_a_late_note_or_too_few_samples(vhdr):
-    with vhdr.with_suffix(".vmrk").open("a") as file:
-        file.write(f"Mk99=Comment,stop,{len(MICROVOLTS) + 100},1,0\n")
-    assert_is_session(load_trials(vhdr, band=None, classes=[1, 2]))
-    samples = vhdr.with_suffix(".eeg")
-    samples.write_bytes(samples.read_bytes()[:80_000])
-    with refused(vhdr, "may be truncated"):
-        load_trials(vhdr)
-
-
-def test_brainvision_that_was_stopped_after_writing_a_cue(vhdr):
-    samples = vhdr.with_suffix(".eeg")
-    per_sample = samples.stat().st_size // len(MICROVOLTS)
-    samples.write_bytes(samples.read_bytes()[: (CUES[-1] - 5) * per_sample + 3])
-    with pytest.warns(UserWarning, match="Left out 1 cues that lie outside"):
-        assert len(load_trials(vhdr)) == 9
 
 
 def test_endings_in_capitals(tmp_path):
@@ -237,3 +187,13 @@ def test_epochs_named_as_bad_data_are_mentioned(tmp_path):
     epochs.save(path, verbose="error")
     with pytest.warns(UserWarning, match="Left out the epochs named bad"):
         assert load_trials(path).y.tolist() == ["good"] * 5
+
+
+def test_eeglab_that_was_renamed_beside_a_later_recording(tmp_path):
+    path = write_set(tmp_path / "day1.set", "a.fdt", zip(WORDS, CUES, strict=True))
+    for name in ("day1.fdt", "a.fdt"):
+        MICROVOLTS.astype("<f4").tofile(tmp_path / name)
+        assert_is_session(load_trials(path, band=None), WORDS)
+    MICROVOLTS[::-1].astype("<f4").tofile(tmp_path / "a.fdt")
+    with refused(path, "names the data file a.fdt, but day1.fdt"):
+        load_trials(path)
