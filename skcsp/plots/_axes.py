@@ -1,8 +1,10 @@
-"""What the plots share: their axes, and users' text."""
+"""What the plots share: their axes, their colours, and users' text."""
 
 from typing import Any
 
 import numpy as np
+
+POWER_COLOURS = "RdBu"  # less power is red, as is usual for maps of ERD
 
 
 def get_axes(

@@ -67,7 +67,7 @@ def plot_decoder(decoder: Decoder, info: Info | None, kind: str | None) -> Figur
         grid = panel.subplots(n_rows, n_columns, squeeze=False).ravel()
         top = np.abs(maps).max() or 1
         for ax, values, (low, high) in zip(grid, maps, decoder.bands_, strict=False):
-            image = topomap(values / top, info, ax, "weight")
+            image = topomap(values / top, info, ax, "power")
             ax.set_title(f"{low:g} to {high:g} Hz", fontsize="medium")
         for unused in grid[n_bands:]:
             unused.set_axis_off()

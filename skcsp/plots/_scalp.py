@@ -20,7 +20,7 @@ from .._core.electrodes import (
 from .._core.inputs import TrialInfo
 from .._core.sites import are_sites, to_head_frame
 from .._preprocessing.pairs import BandPairs, ChannelPairs
-from ._axes import literal
+from ._axes import POWER_COLOURS, literal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _STYLES: dict[str, dict[str, Any]] = {
     "weight": {"cmap": "RdBu_r", "vlim": (-1, 1)},
+    "power": {"cmap": POWER_COLOURS, "vlim": (-1, 1)},
     "magnitude": {"cmap": "Reds", "vlim": (0, 1)},
     "phase (°)": {"vlim": (-180, 180)},
 }
@@ -151,7 +152,7 @@ def _n_channels(estimator: Any) -> int:
 
 
 def topomap(values: np.ndarray, info: Info, ax: Any, quantity: str) -> Any:
-    """Draw one map of a "weight", "magnitude" or "phase (°)", and return its image."""
+    """Draw one map of a quantity in ``_STYLES``, and return its image."""
     import mne
     from matplotlib.colors import LinearSegmentedColormap
 

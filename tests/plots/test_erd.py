@@ -176,3 +176,17 @@ def test_a_real_hand_weakens_the_other_side(data_dir, untested):
     mu = read(plot_erd(raw, picks=["C3", "C4"], axes=bare(4)), frequency=12)
     assert max(mu["left at C4"], mu["right at C3"]) < -40
     assert min(mu["left at C3"], mu["right at C4"]) > -30
+
+
+def test_less_power_is_red_here_and_in_the_map_of_the_decoder():
+    raw = skcsp.datasets.make_recording(10, classes=["feet", "right"], effect=0.8)
+    trials = skcsp.extract_trials(raw)
+    decoder = skcsp.Decoder().fit(trials, trials.y)
+    band = next(at for at, (low, high) in enumerate(decoder.bands_) if low <= 11 < high)
+    scalp = decoder.plot_patterns().axes[band].images[0]
+    pixels = scalp.get_array()
+    at_c3 = pixels[len(pixels) // 2, len(pixels) // 4 + 5]  # "right", against "feet"
+    maps = skcsp.plots.plot_erd(raw, classes=["right"], picks=["C3"])
+    erd = maps.axes[0].collections[0]
+    for red, _, blue, _ in scalp.to_rgba(at_c3), erd.to_rgba(erd.get_array()[6, -15]):
+        assert red > blue + 0.15
