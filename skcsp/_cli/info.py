@@ -68,15 +68,15 @@ def run(options: Namespace) -> int:
             fingerprints.append(take_fingerprint(contents.recording, eeg, path))
         if options.report:
             recordings.append((path, contents, facts))
-    if not recordings:
-        for first, second in find_duplicates(fingerprints):
-            names = fingerprints[second].name, fingerprints[first].name
-            print("{} holds the same signal as {}.".format(*names))
-    else:
+    if recordings:
         check_distinct(fingerprints)  # their trials go into the same maps
         from .info_report import render_report  # loads matplotlib
 
         write_text(options.report, render_report(recordings, options.classes))
+    else:
+        for first, second in find_duplicates(fingerprints):
+            names = fingerprints[second].name, fingerprints[first].name
+            print("{} holds the same signal as {}.".format(*names))
     return status
 
 

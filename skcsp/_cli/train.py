@@ -39,7 +39,10 @@ def run(options: Namespace) -> int:
     options.estimator = _make_estimator(options, raws[0].info["sfreq"])
     given = {name: getattr(options, name) for name in Controller().get_params()}
     controller = Controller(**{k: v for k, v in given.items() if v is not None})
+    replaces = options.output.is_file() and options.output.stat().st_size
     save(controller.fit(raws), options.output)
+    if replaces:
+        say("note", f"Replaced the model that was in {options.output}.")
 
     print(f"{options.output}: {summarise(controller)}")
     print(f"\n{describe_held_out(controller)}")

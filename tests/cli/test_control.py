@@ -157,3 +157,10 @@ def test_an_error_is_one_line_and_loses_nothing(
 def test_a_model_of_trials_is_refused(run, files):
     skcsp.save(skcsp.CSP().fit(*skcsp.datasets.make_sinusoids(10)), "csp.skcsp")
     assert "needs a Controller" in run("decode csp.skcsp run_raw.fif").errors[0]
+
+
+def test_train_says_that_it_replaces_a_model(run):
+    session(0, 12).save("run_raw.fif", verbose=False)
+    first, second = (run("train run*.fif -o a.skcsp --step 0.5") for _ in range(2))
+    assert (first.status, first.errors, second.status) == (0, [], 0)
+    assert second.errors == ["skcsp: note: Replaced the model that was in a.skcsp."]

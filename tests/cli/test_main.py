@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -76,3 +77,23 @@ def test_a_closed_pipe_is_silent_and_the_files_are_written(tmp_path):
     os.close(writing)
     assert (process.returncode, process.stderr) == (141, b"")
     assert len((tmp_path / "out.csv").read_text().splitlines()) == 17
+
+
+def test_patterns_that_no_shell_expanded(run, write_fif, tmp_path):
+    (tmp_path / "day [1]").mkdir()
+    names = ["run2.fif", "run1.fif", "run[1].fif", "day [1]/late.fif"]
+    for seed, name in enumerate(names):
+        write_fif(name, seed)
+
+    def opened(pattern):
+        lines = run("info", Path(pattern)).out.splitlines()
+        return [Path(line).name for line in lines if line.endswith(".fif")]
+
+    assert opened("run?.fif") == opened("run[12].fif") == ["run1.fif", "run2.fif"]
+    assert opened("run[1].fif") == ["run[1].fif"]
+    assert opened("day [1]/*.fif") == ["late.fif"]
+    assert "none*.fif: No such file" in run("info none*.fif").errors[0]
+    compared = run("compare run?.fif --pool --test */*.fif -m 1").out
+    assert "60 trials (left: 30, right: 30), 20 of them to test on" in compared
+    assert "recordings run[1].fif" in run("compare run?.fif --labels *].fif").errors[0]
+    assert "matches 3 files" in run("decode model.skcsp run*.fif").errors[0]

@@ -3,10 +3,12 @@
 import argparse
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NoReturn
 
 from ... import __version__
 from ..messages import say
+from .values import matching_files
 
 # A subcommand has a module of its name here, with ``add_options`` and perhaps
 # ``check_options``, and one in the folder above, with ``run``.
@@ -47,7 +49,20 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     """Return the options, or exit with one line that says what is wrong."""
     parser, subparsers = make_parsers()
     options = parser.parse_args(argv)
+    _expand_patterns(options, subparsers[options.command])
     module = import_module(f".{options.command}", __package__)
     if hasattr(module, "check_options"):
         module.check_options(options, subparsers[options.command])
     return options
+
+
+def _expand_patterns(options: argparse.Namespace, parser: _Parser) -> None:
+    """Do for the inputs what a shell does, as those of Windows leave it to programs."""
+    for name, value in vars(options).items():
+        if isinstance(value, list) and value and isinstance(value[0], Path):
+            value[:] = [file for path in value for file in matching_files(path)]
+        elif name in ("model", "file") and value:
+            first, *others = matching_files(value)
+            if others:
+                parser.error(f"{value} matches {len(others) + 1} files; name one")
+            setattr(options, name, first)

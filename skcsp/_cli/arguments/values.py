@@ -1,9 +1,12 @@
 """Names and values of options."""
 
 import argparse
+import glob
 import math
+import os
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 
@@ -31,6 +34,16 @@ def checked(
 finite = checked(float, math.isfinite, "a number")
 positive = checked(float, lambda value: 0 < value < math.inf, "a positive number")
 count = checked(int, lambda value: value > 0, "an integer of at least 1")
+
+
+def matching_files(path: Path) -> list[Path]:
+    """Return what a pattern matches, or else the path. A real name comes first."""
+    if not os.path.lexists(path):
+        # A bracket is more often part of a name, as in "run [2]", than of a pattern.
+        for pattern in str(path).replace("[", "[[]"), str(path):
+            if found := glob.glob(pattern):
+                return list(map(Path, sorted(found)))
+    return [path]
 
 
 def names_or_map(text: str) -> list[str] | dict[str, str]:
