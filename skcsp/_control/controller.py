@@ -24,8 +24,8 @@ from .classifier import fit_classifier
 from .detector import fit_detector
 from .faults import summarise_faults
 from .output import ControlOutput, join_outputs
-from .streaming import ControlStream
 from .signals import Signal, as_raw, name_of, read_all
+from .streaming import ControlStream
 from .truth import cue_times, find_truth, is_rest, named_cues, task_cues
 from .windows import Windows
 
