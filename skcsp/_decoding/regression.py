@@ -183,13 +183,16 @@ class Pair:
             part["reliance"] *= spread
         placed = self.columns.geometry is not None
         usual = [_LOG_ODDS_PER_UNIT, trained * _CSP_LOG_ODDS[placed] / spreads[1]]
+        most = [np.inf, np.inf]
         if earlier is not None:  # it knows the expected effect already
             members.append((earlier, scores_of(earlier, self.inputs)))
             usual = [trained * usual[0], usual[1], 1]
+            # A few trials that it gets right would otherwise triple its log odds.
+            most.append(1)
         parts, scores = zip(*members, strict=True)
         # Without held-out trials there is no evidence, and the expectation stands.
         margins = np.array(scores) * self.target * bool(folds)
-        factors = _positive_logistic(margins, balanced, usual)
+        factors = _positive_logistic(margins, balanced, usual, most)
         return combine(parts, factors), factors @ scores
 
     def _folds(self) -> list[np.ndarray]:
@@ -330,9 +333,9 @@ def _boundary(
     return own + (new - own) / (1 + signal_share / max(len(folds) - 1, 1))
 
 
-def _positive_logistic(margins: np.ndarray, weights: np.ndarray, usual: Any) -> Any:
+def _positive_logistic(margins: np.ndarray, weights: np.ndarray, usual: Any, most: Any) -> Any:
     """Return the posterior mean of a logistic regression's positive coefficients."""
     factors = np.array(list(product(_LOG_FACTORS, repeat=len(usual))))
-    coefficients = np.exp(factors) * usual
+    coefficients = np.minimum(np.exp(factors) * usual, most)
     likelihood = log_expit(coefficients @ margins) @ weights
     return softmax(likelihood - (factors**2).sum(axis=1) / 2) @ coefficients

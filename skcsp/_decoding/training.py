@@ -35,6 +35,9 @@ from .tangent_space import NEGLIGIBLE, Aligned, Columns, columns_for, robust_wei
 
 # One-sided. Low enough to stay under 5 % when it is tested after each of 50 trials.
 _CONTRADICTION_LEVEL = 0.005
+# Fewer labels cannot tell how reliable their own fit is, and would make it too sure. So
+# it counts in proportion to them, and what was known without them makes up the rest.
+_ENOUGH_LABELS = 20
 _ONLY_FOR_FEATURES = "centre", "electrode_weights", "scales"
 
 # The state is a dict, and never changed in place, so a failure changes nothing.
@@ -285,9 +288,10 @@ def _fit_pairs(
     for number, (first, second) in enumerate(task.pairs):
         kind = kind_of_pair(task.imagery[first], task.imagery[second])
         before = earlier[number] if earlier else None
+        unlabelled = before or _unmeasured(prior(task.columns, kind), task)
         target = (codes == second) * 1 - (codes == first)
         if np.ptp(target) < 2:
-            discriminants.append(before or _unmeasured(prior(task.columns, kind), task))
+            discriminants.append(unlabelled)
             continue
         own, rows = inputs._replace(expected=inputs.expected[:, number]), target != 0
         pair = Pair(
@@ -297,6 +301,8 @@ def _fit_pairs(
         # Unlabelled trials show the middle too, and a few labels show it poorly.
         fitted["intercept"] *= np.average(codes >= 0, weights=weights)
         held_out[:, number] = scores_of(fitted, own)
+        share = min(1, pair.weights.sum() / _ENOUGH_LABELS)
+        fitted = combine([fitted, unlabelled], [share, 1 - share])
         held_out[rows, number] = scores
         fitted["activation"], fitted["precision"] = pair.difference(power[rows])
         discriminants.append(fitted)
