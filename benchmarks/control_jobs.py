@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from inspect import signature
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -29,21 +30,28 @@ def train(people):
 
 
 def time_steps(raws):
-    """Return a step's ms of processor time: in a file, and live (median, 99 %)."""
+    """Return a step's processor ms: in a file, live (median, 99 %), repairing."""
     rows = []
     for raw in raws:
         controller, samples = skcsp.Controller().fit(raw), raw.get_data()
-        minute, in_file, live = raw.copy().crop(0, 60), [], []
+        minute, in_file = raw.copy().crop(0, 60), []
         for _ in range(3):
             start = time.process_time()
             n_steps = len(controller.decode(minute).times)
             in_file.append((time.process_time() - start) / n_steps)
-        stream, size = controller.stream(), round(0.1 * raw.info["sfreq"])
+        can_repair = "repair" in signature(controller.stream).parameters
+        streams = (
+            controller.stream(),
+            controller.stream(**{"repair": True} if can_repair else {}),
+        )
+        size, live = round(0.1 * raw.info["sfreq"]), ([], [])
         for first in range(0, minute.n_times, size):
-            start = time.process_time()
-            if len(stream.push(samples[:, first : first + size]).times):
-                live.append(time.process_time() - start)
-        rows.append(1000 * np.array([min(in_file), *np.percentile(live, [50, 99])]))
+            for stream, times in zip(streams, live, strict=True):
+                start = time.process_time()
+                if len(stream.push(samples[:, first : first + size]).times):
+                    times.append(time.process_time() - start)
+        figures = min(in_file), *np.percentile(live[0], [50, 99]), np.median(live[1])
+        rows.append(1000 * np.array(figures))
     return rows
 
 

@@ -3,84 +3,73 @@
 import csv
 import io
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Collection, Iterable
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.stats import binom
 
 from .. import __version__
 from .._control.controller import Controller
+from .._control.decisions import UNSURE
 from .._control.output import ControlOutput
 from .._control.scores import ControlScores
 from .._control.truth import Truth
-from .._evaluation.statistics import ALPHA
+from .._recordings.events import REST
 from .._storage.files import escape_formula
 from ..plots._control import ROW_SECONDS, plot_control, plot_tradeoff
+from .forecast import describe_forecast
 from .page import draw, render_page
 
 _ROWS_A_PICTURE = 3
+_OFTEN = 0.25  # of the steps; a sound electrode is replaced in fewer
 
 
 def print_commands(output: ControlOutput) -> None:
     """Print each command, and why a cue got none, at once even into a pipe."""
-    withheld = [
-        (each.time, f"(no command: {each.reason})")
-        for each in output.decisions or ()
-        if each.reason
-    ]
-    for time, text in sorted([*output.commands, *withheld]):
+    lines = list(output.commands)
+    for row, each in enumerate(output.decisions or ()):
+        if each.reason == UNSURE:
+            proba = output.cue_proba[row]
+            best = _cue_states(output.classes)[proba.argmax()]
+            lines.append((each.time, f"(no command: unsure, {proba.max():.0%} {best})"))
+        elif each.reason:
+            lines.append((each.time, f"(no command: {each.reason})"))
+    for time, text in sorted(lines):
         print(f"{time:8.2f} s  {text}", flush=True)
 
 
-def beats_chance(cued: ControlScores) -> bool:
-    """Tell whether guessing would seldom be right as often as the cued decisions."""
-    if cued.accuracy is None:
-        return False
-    n_right = round(cued.accuracy * cued.n_decisions)
-    return bool(binom.sf(n_right - 1, cued.n_decisions, cued.chance) <= ALPHA)
-
-
-def describe_held_out(controller: Controller) -> str:
-    """Say what to expect of a controller, from the scores of its training."""
-    text = f"On held-out parts of the training recordings:\n{controller.scores_}"
-    return (
-        f"{text}\n\n{_describe_choices(controller)}" if controller.tradeoff_ else text
-    )
-
-
-def _describe_choices(controller: Controller) -> str:
-    """Lay out the held-out hits at each false rate, and the cued accuracy."""
-    lines = [
-        "Self-paced, by the false commands allowed in a minute of long rest:",
-        f"{'--false-rate':>12}  {'hits':>17}  {'wrong':>5}  {'delay':>5}",
+def describe_repairs(output: ControlOutput) -> str:
+    """Name the electrodes that many steps did without, in a further sentence."""
+    counts = Counter(name for names in output.repaired for name in names)
+    shares = [
+        f"{name} in {100 * count / len(output.times):.0f} %"
+        for name, count in counts.most_common()
+        if count > _OFTEN * len(output.times)
     ]
-    for rate, scores in controller.tradeoff_.items():
-        share = 100 * scores.hits / scores.n_cues
-        hits = f"{scores.hits} of {scores.n_cues}, {share:3.0f} %"
-        delay = f"{scores.delay:.1f} s" if scores.hits else "none"
-        lines.append(f"{rate:12g}  {hits:>17}  {scores.wrong_commands:5}  {delay:>5}")
-    cued: Any = controller.cued_scores_  # whose accuracy is never None
-    verdict = "above" if beats_chance(cued) else "not clearly above"
-    lines.append(
-        f"\nWith --cued: {100 * cued.accuracy:.0f} % of {cued.n_decisions} cues right, "
-        f"{verdict} the {100 * cued.chance:.0f} % of chance."
-    )
-    return "\n".join(lines)
+    return f" Of the steps, it did without {', '.join(shares)}." if shares else ""
 
 
 def csv_header(classes: Collection[str]) -> str:
     """Return the line that names the columns."""
-    names = [f"p_{name}" for name in [*classes, "rest"]]
+    names = [f"p_{name}" for name in [*classes, REST]]
     evidence = [f"evidence_{name}" for name in classes]
-    return _as_csv([["time", *names, "command", "reason", *evidence]])
+    cued = ["cue_reason", *(f"cue_p_{name}" for name in _cue_states(classes))]
+    return _as_csv(
+        [["time", *names, "command", "reason", *evidence, *cued, "repaired"]]
+    )
 
 
 def csv_rows(output: ControlOutput) -> str:
     """Return a line for each step."""
     commands = {time: escape_formula(name) for time, name in output.commands}
+    no_decision = [""] * (1 + len(_cue_states(output.classes)))
+    decisions = {
+        each.time: [each.reason, *(f"{p:.6f}" for p in output.cue_proba[row])]
+        for row, each in enumerate(output.decisions or ())
+    }
     return _as_csv(
         [
             round(time, 6),
@@ -88,9 +77,15 @@ def csv_rows(output: ControlOutput) -> str:
             commands.get(time, ""),
             output.reasons[step],
             *(f"{value:.4f}" for value in output.evidence[step]),
+            *decisions.get(time, no_decision),
+            escape_formula(", ".join(output.repaired[step])),
         ]
         for step, time in enumerate(output.times.tolist())
     )
+
+
+def _cue_states(classes: Collection[str]) -> list[str]:
+    return [*classes, REST][: max(len(classes), 2)]
 
 
 def _as_csv(rows: Iterable[list[Any]]) -> str:
@@ -117,10 +112,19 @@ def render_report(
         for start, stop in pairwise(np.linspace(0, end, n_pictures + 1))
     ]
     rate = None if options.cued else options.false_rate or controller.false_rate_
-    tradeoff = controller.tradeoff_ and draw(
-        "Hits and delay on held-out parts of the training recordings",
-        partial(plot_tradeoff, controller.tradeoff_, rate),
+    tradeoff = (
+        controller.tradeoff_
+        and controller.scores_.n_cues
+        and draw(
+            "The forecast of hits and delay, from the training recordings",
+            partial(plot_tradeoff, controller.tradeoff_, rate),
+        )
     )
+    commands = "one decision for each cue"
+    if rate is not None:
+        commands = f"self-paced, allowing {rate:g} false ones in a minute of long rest"
+    elif options.error_rate:
+        commands += f", if it is {100 * (1 - options.error_rate):g} % sure"
     return render_page(
         "control_report.html",
         recording=options.file.name,
@@ -129,7 +133,12 @@ def render_report(
         pictures=pictures,
         cued=options.cued,
         tradeoff=tradeoff,
-        expectations=tradeoff and _describe_choices(controller),
+        forecast=describe_forecast(controller),
+        states=_cue_states(output.classes),
+        decisions=[
+            (each, output.cue_proba[row])
+            for row, each in enumerate(output.decisions or ())
+        ],
         settings={
             "model": options.model,
             "recording": options.file,
@@ -138,9 +147,10 @@ def render_report(
             "rate": f"{controller.sfreq_:g} Hz",
             "window": f"{controller.window:g} s, every {controller.step:g} s",
             "method": controller.estimator or "the controller's own detector",
-            "commands": "one decision for each cue"
-            if rate is None
-            else f"self-paced, allowing {rate:g} false ones in a minute of long rest",
+            "commands": commands,
+            "failed electrodes": "are replaced"
+            if options.repair
+            else "stop the commands",
             "refractory time": f"{controller.refractory:g} s",
             "skcsp": __version__,
         },

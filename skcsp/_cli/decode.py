@@ -1,6 +1,7 @@
 """``skcsp decode``: commands from a recording or from a live stream."""
 
 from argparse import Namespace
+from typing import Any
 
 from .._control.controller import Controller
 from .._control.faults import summarise_faults
@@ -12,7 +13,13 @@ from .._recordings.events import find_cues
 from .._recordings.load import read_recording
 from .._storage.files import write_text
 from .arguments.recordings import reading_keywords
-from .control_report import csv_header, csv_rows, print_commands, render_report
+from .control_report import (
+    csv_header,
+    csv_rows,
+    describe_repairs,
+    print_commands,
+    render_report,
+)
 from .decode_stream import decode_stream
 from .files import check_outputs
 from .messages import say
@@ -30,19 +37,22 @@ def run(options: Namespace) -> int:
             f"{options.model} holds a {type(controller).__name__}, which takes cut "
             "trials. Continuous EEG needs a Controller: make one with skcsp train."
         )
-    controller.stream(false_rate=options.false_rate)  # refuse before any waiting
+    controller.stream(**_mode(options))  # refuse before any waiting
     if options.cued and options.false_rate:
         say("note", "Cued decisions need no threshold, so --false-rate has no effect.")
     return (_decode_file if files else decode_stream)(controller, options)
+
+
+def _mode(options: Namespace) -> dict[str, Any]:
+    names = "false_rate", "cued", "error_rate", "repair"
+    return {name: getattr(options, name) for name in names}
 
 
 def _decode_file(controller: Controller, options: Namespace) -> int:
     labels = options.labels[0] if options.labels else None
     raw = read_recording(options.file, labels, **reading_keywords(options))
     asked = controller.classes = class_map(options.classes) or controller.classes
-    output = controller.decode(
-        raw, false_rate=options.false_rate, cued=options.cued, duration=options.duration
-    )
+    output = controller.decode(raw, duration=options.duration, **_mode(options))
     truth = scores = None
     try:
         if len(find_cues(raw, asked).name):
@@ -54,7 +64,9 @@ def _decode_file(controller: Controller, options: Namespace) -> int:
 
     summary = f"{len(output.commands)} commands in {output.times[-1]:.1f} s."
     if any(output.reasons):
-        summary += f" {summarise_faults(output.reasons)}."
+        can_spare = controller.stream(**_mode(options))._could_spare
+        summary += f" {summarise_faults(output.reasons, can_spare)}."
+    summary += describe_repairs(output)
     try:  # files first, as the reader of a pipe may have left
         if options.csv:
             write_text(options.csv, csv_header(output.classes) + csv_rows(output))

@@ -24,7 +24,7 @@ def describe_model(path: Path) -> tuple[dict[str, str], str]:
     # Imported late, as describing a recording needs none of the estimators.
     from .._control.controller import Controller
     from .._model_file.estimators import load
-    from .control_report import describe_held_out
+    from .forecast import describe_forecast
 
     model = load(path)
     steps = _steps(model)
@@ -47,7 +47,7 @@ def describe_model(path: Path) -> tuple[dict[str, str], str]:
     facts["classes"] += " and rest"
     facts["window"] = f"{model.window:g} s, every {model.step:g} s"
     facts["false rate"] = f"{model.false_rate_:g} a minute of rest"
-    return facts, describe_held_out(model)
+    return facts, describe_forecast(model)
 
 
 def _steps(model: Any) -> list[Any]:

@@ -16,15 +16,11 @@ from .._preprocessing.bandpass import BandPass
 from .._recordings.load import read_recording
 from .._storage.files import check_writable
 from .arguments.recordings import reading_keywords
-from .control_report import beats_chance, describe_held_out
 from .files import expand_folders, match_labels
+from .forecast import advise, describe_forecast
 from .messages import say
 
 _CLASSIFIERS = {"lda": LinearDiscriminantAnalysis, "logistic": LogisticRegression}
-# On two dozen cues of noise, the held-out error can fall to this share of silence's.
-_ERROR_BY_CHANCE = 0.95
-# Shares of the cues: too few hits to control anything, and enough to try.
-_NEXT_TO_NOTHING, _WORTH_TRYING = 0.25, 0.4
 
 
 def run(options: Namespace) -> int:
@@ -45,8 +41,8 @@ def run(options: Namespace) -> int:
         say("note", f"Replaced the model that was in {options.output}.")
 
     print(f"{options.output}: {summarise(controller)}")
-    print(f"\n{describe_held_out(controller)}")
-    if advice := _advise(controller):
+    print(f"\n{describe_forecast(controller)}")
+    if advice := advise(controller):
         say("warning", advice)
     return 0
 
@@ -91,31 +87,3 @@ def _make_estimator(options: Namespace, sfreq: float) -> Any:
             f"{', '.join(VARIANTS)}, or use Controller(estimator=...) and pickle."
         ) from None
     return estimator
-
-
-def _advise(controller: Controller) -> str:
-    """Say what helps, if self-paced control would be of no use."""
-    scores, cued = controller.scores_, controller.cued_scores_
-    is_like_silence = scores.squared_error > _ERROR_BY_CHANCE * scores.silent_error
-    is_chance = is_like_silence and not beats_chance(cued)
-    if scores.hits >= _NEXT_TO_NOTHING * scores.n_cues and not is_chance:
-        return ""
-    advice = [
-        "Self-paced control would hit next to nothing: "
-        f"{scores.hits} of {scores.n_cues} cues."
-    ]
-    if is_chance:
-        advice.append("The controller does hardly better than silence.")
-    elif rates := [
-        rate
-        for rate, other in controller.tradeoff_.items()
-        if other.hits >= _WORTH_TRYING * other.n_cues
-    ]:
-        advice.append(f"If false commands do no harm, use --false-rate {rates[0]:g}.")
-    advice.append(
-        "Cued decisions are above chance: decode with --cued."
-        if beats_chance(cued)
-        else "Cued decisions (decode --cued) need less, but are not yet above chance."
-    )
-    advice.append("Record more cues, and check the electrodes with skcsp info.")
-    return " ".join(advice)

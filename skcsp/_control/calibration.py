@@ -1,17 +1,14 @@
-"""Probabilities, thresholds and what to expect of them, all from held-out scores."""
+"""Probabilities and thresholds, from held-out scores."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
 from scipy.stats import norm
 
-from .decisions import Cued, SelfPaced
+from .decisions import Cued
 from .evidence import Calibration, Steps, Tracker, contrasts
-from .output import collect
-from .scores import ControlScores, score_outputs
 from .truth import UNKNOWN
 from .windows import Windows
 
@@ -20,8 +17,8 @@ _LEAST_REST = 0.5  # its prior probability; in use, rest fills most of the time
 _LONG_REST, _SETTLING = 300, 60
 _THRESHOLDS = np.linspace(0, 12, 241)  # in standard deviations; beyond any in use
 # A later, long rest of real EEG gives fewer commands than Rice's formula predicts.
-# These are rates asked for, and the predicted rates that gave them on the development
-# data, on average over people. Those data are too short to correct very low rates.
+# These are rates asked for, and the predicted rates that gave them on the benchmarks'
+# recordings, on average over people. Those are too short to correct very low rates.
 _RATES_ASKED, _RATES_PREDICTED = (0.2, 1, 4, 12), (0.2, 1.75, 5.9, 12)
 
 
@@ -43,16 +40,19 @@ class ThresholdCurve:
 
 
 def calibrate(
-    windows: Windows, scores: np.ndarray
+    windows: Windows, scores: np.ndarray, seen: np.ndarray
 ) -> tuple[Calibration, ThresholdCurve]:
-    """Fit the states' scores, and measure the evidence in a long rest."""
+    """Fit the states' scores and measure a long rest, on the ``seen`` windows."""
     # Following drift takes a calibration, and then changes the scores to calibrate.
-    replayed = _replay(windows, scores, _fit_gaussians(windows, scores))
-    calibration = _fit_gaussians(windows, np.vstack([s.scores for s in replayed]))
+    replayed = replay(windows, scores, _fit_gaussians(windows, scores, seen))
+    calibration = _fit_gaussians(windows, np.vstack([s.scores for s in replayed]), seen)
+    if len(windows.classes) == 1 and windows.has_cued_rest:
+        steps = replay(windows, scores, calibration)
+        calibration.boundary = _find_boundary(windows, steps, seen)
 
     # Without tasks, the tracker takes part of their absence for drift. So the rest
     # between the cues is strung together, and replayed alone.
-    (rows,) = np.nonzero(windows.labels == len(windows.classes))
+    (rows,) = np.nonzero(seen & (windows.labels == len(windows.classes)))
     n_long, n_settling = (round(t / windows.step) for t in (_LONG_REST, _SETTLING))
     rows = np.resize(rows, max(n_long, n_settling + len(rows)))
     evidence = Tracker(calibration, windows.step).update(scores[rows]).evidence
@@ -83,56 +83,39 @@ def _crossing_rates(evidence: np.ndarray, step: float) -> np.ndarray:
     return np.maximum.accumulate(rates[::-1] + 1e-300)[::-1]
 
 
-def _replay(
+def replay(
     windows: Windows, scores: np.ndarray, calibration: Calibration
 ) -> list[Steps]:
+    """Follow the drift and the evidence through each training recording."""
     return [
         Tracker(calibration, windows.step).update(scores[rows])
         for rows in windows.by_recording()
     ]
 
 
-class HeldOutReplay:
-    """The training recordings decoded from their held-out scores, under any rule."""
+def _find_boundary(windows: Windows, steps: list[Steps], seen: np.ndarray) -> float:
+    """Return the log ratio midway between a single class's cues and those of rest.
 
-    def __init__(
-        self, windows: Windows, scores: np.ndarray, calibration: Calibration
-    ) -> None:
-        self._windows, self._classes = windows, np.array(windows.classes)
-        self._steps = _replay(windows, scores, calibration)
-        self._resting = Tracker(calibration, windows.step).resting
-
-    def self_paced(self, threshold: float, refractory: float) -> ControlScores:
-        """Score the commands that a threshold gives."""
-        settings = self._classes, threshold, self._resting, refractory
-        return self._score([SelfPaced(*settings) for _ in self._steps])
-
-    def cued(self) -> ControlScores:
-        """Score one decision for each cue."""
-        windows, rules = self._windows, []
-        for truth in windows.truths:
-            rule = Cued(self._classes, windows.n_times / windows.sfreq, windows.step)
-            # With one class, the second state is rest.
-            for cue in truth.cues_of(range(max(len(self._classes), 2))):
-                rule.add(*cue)
-            rules.append(rule)
-        return self._score(rules)
-
-    def _score(self, rules: Sequence[SelfPaced | Cued]) -> ControlScores:
-        windows = self._windows
-        times = windows.ends / windows.sfreq
-        outputs = [
-            collect(rule, times[rows], steps, windows.reasons[rows].tolist())
-            for rule, steps, rows in zip(
-                rules, self._steps, windows.by_recording(), strict=True
-            )
-        ]
-        return score_outputs(outputs, windows.truths)
+    A cued rest is more alert than the pauses, which make up most of rest in training.
+    """
+    means: list[list[float]] = [[], []]
+    rule = Cued(np.array(windows.classes), windows.seconds, windows.step)
+    for rows, truth, own in zip(
+        windows.by_recording(), windows.truths, steps, strict=True
+    ):
+        log_ratios = np.where(seen[rows], own.log_ratios[:, 0], np.nan)
+        for state, found in enumerate(means):
+            for cue in truth.cues_of([state]):
+                read = log_ratios[rule.steps_of(windows.times[rows], *cue)]
+                found += [read.mean()] if len(read) and np.isfinite(read).all() else []
+    return float(np.mean(means[0]) + np.mean(means[1])) / 2 if all(means) else 0.0
 
 
-def _fit_gaussians(windows: Windows, scores: np.ndarray) -> Calibration:
+def _fit_gaussians(
+    windows: Windows, scores: np.ndarray, seen: np.ndarray
+) -> Calibration:
     """Fit the states' means, trusting their differences as far as the periods do."""
-    known, n_classes = windows.states != UNKNOWN, len(windows.classes)
+    known, n_classes = seen & (windows.states != UNKNOWN), len(windows.classes)
     scores, states = scores[known], windows.states[known]
     segments = windows.segments[known]
     means, variances = np.zeros((2, n_classes + 1, scores.shape[1]))

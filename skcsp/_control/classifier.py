@@ -57,7 +57,7 @@ class ClassifierDetector:
 def fit_classifier(
     estimator: Any, windows: Windows, info: TrialInfo
 ) -> tuple[ClassifierDetector, np.ndarray]:
-    """Return the detector, and held-out scores of every sound window."""
+    """Return the detector, and held-out scores as ``score_by_folds`` gives them."""
     states, folds = [*windows.classes, REST], windows.folds()
     rows = _training_rows(windows)
     trials = np.vstack([block for _, block in windows.read(rows)])
@@ -70,11 +70,10 @@ def fit_classifier(
         detector.one_at_a_time = _depends_on_the_batch(detector, trials[probes])
         return detector
 
-    proba = np.full((len(folds), len(states)), np.nan)
-    for fold in np.unique(folds):
-        detector = fit(folds[rows] != fold)
-        for own, block in windows.read(windows.held_out(fold)):
-            proba[own] = detector.proba(block)
+    _, proba = windows.score_by_folds(
+        lambda left_out: fit(~np.isin(folds[rows], list(left_out))),
+        lambda detectors, block: np.array([each.proba(block) for each in detectors]),
+    )
     detector = fit(np.ones(len(rows), bool))
     # Votes, as of trees or neighbours, can be 0. That counts as half of the least seen.
     detector.floor = max(float(proba[proba > 0].min()) / 2, _SMALLEST_PROBABILITY)

@@ -12,17 +12,18 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.electrodes import locate
 from .._core.estimator import all_or_nothing, public
 from .._core.inputs import TrialInfo, describe_channels
-from .._core.parameters import BOOLEAN, NONE, POSITIVE, Constraint, check_parameters
+from .._core.parameters import NONE, POSITIVE, Constraint, check_parameters
 from .._core.threads import claim_cores
 from .._decoding.bands import SHORTEST_TRIAL
 from .._recordings.channels import Picks, select_channels, standardise_channels
 from .._recordings.classes import Classes, class_names
 from .._recordings.errors import naming, warn_about
 from .._storage.migrations import upgrade_state
-from .calibration import HeldOutReplay, ThresholdCurve, calibrate
+from .calibration import ThresholdCurve, calibrate
 from .classifier import fit_classifier
-from .detector import fit_detector
+from .detector import align_windows, fit_detector
 from .faults import summarise_faults
+from .forecast import Forecast
 from .output import ControlOutput, join_outputs
 from .signals import Signal, as_raw, name_of, read_all
 from .streaming import ControlStream
@@ -31,6 +32,8 @@ from .windows import Windows
 
 # The false commands a minute at which a fit says what to expect.
 _USUAL_RATES = (0.5, 1.0, 2.0, 4.0, 8.0)
+_USUAL_ERROR_RATES = (0.01, 0.05, 0.1, 0.2)
+_FOR_REPAIR = "sfreq", "bands", "widest_band", "whitening", "reference", "unexplained"
 _BLOCK_SAMPLES = 20_000  # read at once, so that memory does not grow with a file
 
 
@@ -89,12 +92,18 @@ class Controller(BaseEstimator):
     threshold_ : float
         The evidence that gives a command at that rate; see :class:`ControlOutput`.
     scores_ : ControlScores
-        The scores on held-out parts of the training recordings. They flatter a
-        little, as probabilities and threshold were set on the same parts.
+        The forecast: each part of the training recordings, decoded by a controller
+        that was fitted to the other parts.
     tradeoff_ : dict of float to ControlScores
         The same at several false rates. Empty if release 1.1 stored the controller.
     cued_scores_ : ControlScores or None
         The same in cued mode. None if release 1.1 stored the controller.
+    intentions_ : dict of float to dict
+        The same at several error rates, with up to three attempts: how many
+        "intentions" there were, how many were "carried_out" and "wrong", and all their
+        "attempts". Empty if an earlier release stored the controller.
+
+        .. versionadded:: 1.3
 
     See Also
     --------
@@ -176,31 +185,32 @@ class Controller(BaseEstimator):
         windows = Windows(signals, truths, classes, sfreq, n_times)
         with claim_cores():
             levels = windows.drop_faults(names)
-            positions = locate(info, None)
-            used = TrialInfo(
-                np.array(names)[windows.used].tolist(),
-                sfreq,
-                None if positions is None else positions[windows.used],
-            )
+            placed = info._replace(positions=locate(info, None))
+            used = placed.pick(np.flatnonzero(windows.used).tolist())
+            session, columns = align_windows(windows, used)
             if self.estimator is None:
-                predictor, scores = fit_detector(windows, used.positions)
+                predictor, scores = fit_detector(windows, session, columns)
                 detector = {"predictor": predictor}
             else:
                 classifier, scores = fit_classifier(self.estimator, windows, used)
                 detector = {"classifier": vars(classifier)}
-        calibration, threshold_at = calibrate(windows, scores)
+        rows = np.arange(len(windows.ends))
+        calibration, threshold_at = calibrate(
+            windows, scores[windows.folds(), rows], seen=rows >= 0
+        )
         self.classes_, self.ch_names_, self.sfreq_ = np.array(classes), names, sfreq
         cues = [cue for truth in truths for cue in truth.cues_of(range(len(classes)))]
         self.duration_ = float(np.median([seconds for _, seconds in cues]))
         self.false_rate_ = float(self.false_rate)
         self.threshold_ = threshold_at(self.false_rate)
-        replay = HeldOutReplay(windows, scores, calibration)
+        forecast = Forecast(windows, scores, self.duration_)
         self.tradeoff_ = {
-            rate: replay.self_paced(threshold_at(rate), self.refractory)
+            rate: forecast.self_paced(rate, self.refractory)
             for rate in sorted({*_USUAL_RATES, self.false_rate_})
         }
         self.scores_ = self.tradeoff_[self.false_rate_]
-        self.cued_scores_ = replay.cued()
+        self.cued_scores_ = forecast.cued()
+        self.intentions_ = {e: forecast.intentions(e) for e in _USUAL_ERROR_RATES}
         self._model: dict[str, Any] = detector | {
             "classes": self.classes_,
             "ch_names": names,
@@ -209,6 +219,7 @@ class Controller(BaseEstimator):
             "n_times": n_times,  # samples of a window
             "n_step": n_step,  # and between two
             "levels": levels,  # of the used channels, for the fault checks
+            "repair": {name: session[name] for name in _FOR_REPAIR},
             "calibration": vars(calibration),
             "threshold": self.threshold_,
             "threshold_curve": vars(threshold_at),
@@ -223,6 +234,8 @@ class Controller(BaseEstimator):
         false_rate: float | None = None,
         cued: bool = False,
         duration: float | None = None,
+        error_rate: float | None = None,
+        repair: bool = False,
     ) -> ControlOutput:
         """Decode a recording, exactly as a stream would have while it was made.
 
@@ -247,12 +260,27 @@ class Controller(BaseEstimator):
 
             .. versionadded:: 1.2
 
+        error_rate : float, optional
+            In cued mode, give a command only if its chance of being wrong is below
+            this, such as 0.05. Other cues get the reason "unsure". In a recording,
+            each cue stands alone; a stream can add up several attempts.
+
+            .. versionadded:: 1.3
+        repair : bool, default=False
+            Whether to go on without electrodes that fail, up to a quarter of them. Each
+            is replaced by what the others predict.
+
+            .. versionadded:: 1.3
+
         Returns
         -------
         ControlOutput
             Times, probabilities, commands, and the reasons of faulty steps.
         """
-        stream, raw = self.stream(false_rate=false_rate, cued=cued), as_raw(recording)
+        stream = self.stream(
+            false_rate=false_rate, cued=cued, error_rate=error_rate, repair=repair
+        )
+        raw = as_raw(recording)
         self._constraints["duration"].check("duration", duration)
         duration = (duration or self.duration) if cued else None
         with naming(name_of(raw)):
@@ -270,11 +298,17 @@ class Controller(BaseEstimator):
             ]
         )
         if 2 * output.reasons.count("") < len(output.reasons):
-            warn_about(name_of(raw), f"{summarise_faults(output.reasons)}.")
+            faults = summarise_faults(output.reasons, stream._could_spare)
+            warn_about(name_of(raw), f"{faults}.")
         return replace(output, _classes_asked=self.classes, _duration=duration)
 
     def stream(
-        self, *, false_rate: float | None = None, cued: bool = False
+        self,
+        *,
+        false_rate: float | None = None,
+        cued: bool = False,
+        error_rate: float | None = None,
+        repair: bool = False,
     ) -> ControlStream:
         """Start to decode samples as they arrive.
 
@@ -289,6 +323,11 @@ class Controller(BaseEstimator):
 
             .. versionadded:: 1.2
 
+        error_rate, repair
+            As for :meth:`decode`.
+
+            .. versionadded:: 1.3
+
         Returns
         -------
         ControlStream
@@ -296,7 +335,6 @@ class Controller(BaseEstimator):
         """
         check_is_fitted(self)
         (NONE | POSITIVE).check("false_rate", false_rate)
-        BOOLEAN.check("cued", cued)
         threshold = self.threshold_
         if false_rate is not None and false_rate != self.false_rate_:
             if (curve := self._model["threshold_curve"]) is None:
@@ -306,7 +344,9 @@ class Controller(BaseEstimator):
                     "(--false-rate) out, or train again to choose it freely."
                 )
             threshold = ThresholdCurve(**curve)(false_rate)
-        return ControlStream(self._model, threshold, cued)
+        return ControlStream(
+            self._model, threshold, cued, error_rate=error_rate, repair=repair
+        )
 
     def _pick(self, raw: mne.io.BaseRaw) -> TrialInfo:
         info = raw.info.copy()

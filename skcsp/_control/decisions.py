@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from .evidence import Steps
 
@@ -11,6 +12,10 @@ from .evidence import Steps
 # at least this share of its time.
 _LEAST_READ = 0.25
 _ROUNDING = 1e-9  # seconds
+# A cue holds more signal than a window, so the mean of its windows' log ratios is too
+# modest by about this factor. It was read from the log loss on the benchmarks' data.
+_CUE_OVER_WINDOW = 1.5
+UNSURE = "unsure"
 
 
 class SelfPaced:
@@ -55,61 +60,86 @@ class Decision(NamedTuple):
     onset: float
     time: float
     command: str  # the class, or "" for none
-    reason: str  # the fault that kept a command back, or ""
+    reason: str  # what kept a command back: a fault, or UNSURE; otherwise ""
 
 
 @dataclass
 class _Attempt:
     onset: float
-    read_from: float
-    end: float
+    duration: float
+    again: bool
     log_ratios: list[np.ndarray] = field(default_factory=list)
     reason: str = ""
+
+
+def is_sure(proba: np.ndarray, error_rate: float) -> np.ndarray:
+    """Tell where the likeliest state is likely enough, as in Wald's sequential test."""
+    return np.sort(proba)[..., :-1].sum(axis=-1) < error_rate
 
 
 class Cued:
     """Gives each cue the state that is likeliest over the steps of its later part."""
 
-    def __init__(self, classes: np.ndarray, window: float, step: float) -> None:
+    def __init__(
+        self,
+        classes: np.ndarray,
+        window: float,
+        step: float,
+        boundary: float = 0.0,
+        error_rate: float | None = None,
+    ) -> None:
         self.classes, self._window, self._step = classes, window, step
+        self._boundary, self._error_rate = boundary, error_rate
         self._attempts: list[_Attempt] = []
+        # For the present intention. Only a single class has rest as its alternative.
+        self._evidence = np.zeros(max(len(classes), 2))
 
-    def add(self, onset: float, duration: float) -> None:
+    def add(self, onset: float, duration: float, again: bool = False) -> None:
         """Await the steps of a cue."""
-        onset, duration = float(onset), float(duration)
+        self._attempts.append(_Attempt(float(onset), float(duration), again))
+
+    def steps_of(self, times: np.ndarray, onset: float, duration: float) -> slice:
+        """Return which of some steps are read for a cue."""
         read = max(duration - self._window, _LEAST_READ * duration, self._step)
-        self._attempts.append(
-            _Attempt(onset, onset + duration - read, onset + duration)
-        )
+        end = onset + duration
+        return slice(*np.searchsorted(times, [end - read - _ROUNDING, end + _ROUNDING]))
 
     def decisions(
         self, times: np.ndarray, steps: Steps, reasons: list[str]
-    ) -> list[Decision]:
-        """Answer the cues whose last step is among these."""
+    ) -> tuple[list[Decision], np.ndarray]:
+        """Answer the cues whose last step is among these, with their probabilities."""
         # A step is a cue's last if the next one would come after its end.
         horizon = times + self._step - _ROUNDING
-        decisions, waiting = [], []
+        over, waiting = [], []
         for attempt in self._attempts:
-            first = np.searchsorted(times, attempt.read_from - _ROUNDING)
-            stop = np.searchsorted(times, attempt.end + _ROUNDING)
-            attempt.log_ratios.extend(steps.log_ratios[first:stop])
-            attempt.reason = next(
-                filter(None, [attempt.reason, *reasons[first:stop]]), ""
-            )
-            if horizon[-1] > attempt.end:
-                last = np.searchsorted(horizon, attempt.end, "right")
-                decisions.append(self._decide(attempt, float(times[last])))
+            own = self.steps_of(times, attempt.onset, attempt.duration)
+            attempt.log_ratios.extend(steps.log_ratios[own])
+            attempt.reason = next(filter(None, [attempt.reason, *reasons[own]]), "")
+            if horizon[-1] > (end := attempt.onset + attempt.duration):
+                over.append(
+                    (float(times[np.searchsorted(horizon, end, "right")]), attempt)
+                )
             else:
                 waiting.append(attempt)
         self._attempts = waiting
-        return sorted(decisions, key=lambda decision: decision.time)
+        answers = [self._decide(*each) for each in sorted(over, key=lambda x: x[0])]
+        proba = np.reshape([proba for _, proba in answers], (-1, len(self._evidence)))
+        return [decision for decision, _ in answers], proba
 
-    def _decide(self, attempt: _Attempt, time: float) -> Decision:
-        if attempt.reason or not attempt.log_ratios:
-            reason = attempt.reason or "no step: the cue was over before the next one"
-            return Decision(attempt.onset, time, "", reason)
-        log_ratios = np.mean(attempt.log_ratios, axis=0)
-        # Only a single class has rest as its alternative.
-        is_rest = len(log_ratios) == 1 and log_ratios[0] <= 0
-        command = "" if is_rest else str(self.classes[log_ratios.argmax()])
-        return Decision(attempt.onset, time, command, "")
+    def _decide(self, time: float, attempt: _Attempt) -> tuple[Decision, np.ndarray]:
+        self._evidence *= attempt.again
+        reason = attempt.reason
+        if not attempt.log_ratios:
+            reason = "no step: the cue was over before the next one"
+        if not reason:
+            log_ratios = np.mean(attempt.log_ratios, axis=0) - self._boundary
+            self._evidence[: len(log_ratios)] += _CUE_OVER_WINDOW * log_ratios
+        proba, best = softmax(self._evidence), self._evidence.argmax()
+        is_rest = len(self.classes) == 1 and self._evidence[0] <= 0
+        if not reason and self._error_rate is not None:
+            if is_sure(proba, self._error_rate):
+                self._evidence[:] = 0  # or it would give a second command by itself
+            else:
+                reason = UNSURE
+        command = "" if reason or is_rest else str(self.classes[best])
+        return Decision(attempt.onset, time, command, reason), proba

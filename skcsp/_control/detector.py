@@ -7,12 +7,14 @@ from itertools import combinations
 
 import numpy as np
 
-from .._decoding.bands import Bands, band_covariances, band_spectra, choose_bands
+from .._core.inputs import TrialInfo
+from .._decoding.bands import band_covariances, band_spectra, choose_bands
 from .._decoding.earlier_releases import earlier_log_odds, is_earlier
 from .._decoding.imagery import imagery_of, kind_of_pair
 from .._decoding.logarithm import floored_log_of_product
 from .._decoding.predictor import Arrays, log_odds, logarithms
-from .._decoding.regression import Pair, balance, combine, linear_kernels
+from .._decoding.regression import Pair, balance, linear_kernels
+from .._decoding.repair import usual_unexplained
 from .._decoding.tangent_space import Columns, align, columns_for
 from .._decoding.training import discriminant_inputs, make_predictor
 from .._storage.conversions import Stored
@@ -27,6 +29,15 @@ _MOST_ROWS = 400
 _WHOLE_BAND = 0  # the index of 8-30 Hz, which CSP reads
 # From so many channels on, a narrow band of a window has far fewer Fourier bins.
 _LARGE_CAP = 40
+_SESSION = (
+    "sfreq",
+    "bands",
+    "whitening",
+    "floor",
+    "centre",
+    "electrode_weights",
+    "scales",
+)
 
 
 def detect(predictor: Arrays, windows: np.ndarray) -> np.ndarray:
@@ -49,52 +60,60 @@ def window_logarithms(predictor: Arrays, windows: np.ndarray) -> np.ndarray:
 
 
 def fit_detector(
-    windows: Windows, positions: np.ndarray | None
+    windows: Windows, session: Arrays, columns: Columns
 ) -> tuple[Arrays, np.ndarray]:
-    """Return the predictor, and held-out scores of every sound window.
+    """Return the predictor, and held-out scores as ``score_by_folds`` gives them.
 
     The predictor is the mean of those of the folds, so it is on their scale.
     """
-    bands = choose_bands(windows.sfreq)
-    columns = columns_for(len(bands), int(windows.used.sum()), positions)
-    session = _align(windows, bands, columns)
+    # The floor alone keeps a window's logarithm finite, and all are of one length.
+    session = {name: session[name] for name in _SESSION}
     logs, first, sizes = _tabulate(windows, session)
     table = columns.features(session, logs)
     inputs = discriminant_inputs(session, logs, table, _WHOLE_BAND)
     kernels = linear_kernels(table, columns)
     groups, folds = windows.ranks()[0][windows.segments[first]], windows.folds()
 
-    def fit(target: np.ndarray, kind: str) -> Arrays:
-        pair = Pair(columns, inputs, kernels, target, sizes, groups, kind)
-        return pair.labelled().fit()[0]
-
     targets = contrasts(len(windows.classes))[:, windows.labels[first]]
     imagery = imagery_of(np.array(windows.classes), "auto")
     kinds = ["other", *(kind_of_pair(*pair) for pair in combinations(imagery, 2))]
-    scores, fitted = np.full((len(folds), len(targets)), np.nan), []
-    for fold in np.unique(folds):
-        fitted.append(list(map(fit, targets * (folds[first] != fold), kinds)))
-        predictor = make_predictor(session, fitted[-1], columns, _WHOLE_BAND)
-        for rows, block in windows.read(windows.held_out(fold)):
-            scores[rows] = detect(predictor, block)
-    shares = np.full(len(fitted), 1 / len(fitted))
-    means = [combine(parts, shares) for parts in zip(*fitted, strict=True)]
-    return make_predictor(session, means, columns, _WHOLE_BAND), scores
+
+    def fit(left_out: set[int]) -> Arrays:
+        kept = targets * ~np.isin(folds[first], list(left_out))
+        discriminants = [
+            Pair(columns, inputs, kernels, target, sizes, groups, kind)
+            .labelled()
+            .fit()[0]
+            for target, kind in zip(kept, kinds, strict=True)
+        ]
+        return make_predictor(session, discriminants, columns, _WHOLE_BAND)
+
+    def score(predictors: list[Arrays], block: np.ndarray) -> np.ndarray:
+        logs = window_logarithms(session, block)
+        return np.array([log_odds(each, logs) for each in predictors])
+
+    predictors, scores = windows.score_by_folds(fit, score)
+    mean = {
+        name: np.mean([each[name] for each in predictors], axis=0)
+        for name in ("weights", "intercepts")
+    }
+    return predictors[0] | mean, scores
 
 
-def _align(windows: Windows, bands: Bands, columns: Columns) -> Arrays:
+def align_windows(windows: Windows, info: TrialInfo) -> tuple[Arrays, Columns]:
     """Align on all recordings together. The tracker takes up what they differ by."""
+    bands = choose_bands(windows.sfreq)
+    columns = columns_for(len(bands), int(windows.used.sum()), info.positions)
     samples = map(windows.sample, range(len(windows.classes) + 1))
     rows = np.sort(np.concatenate([*samples]))
     covariances = np.vstack(
         [band_covariances(x, windows.sfreq, bands) for _, x in windows.read(rows)]
     )
-    weights = balance(np.ones(len(rows)), windows.labels[rows])
-    session = align(covariances, weights, columns).session
-    # The floor alone keeps a window's logarithm finite, and all are of one length.
-    for name in "shrinkage", "power_weights", "signal", "amplitudes":
-        del session[name]
-    return session | {"sfreq": windows.sfreq, "bands": bands}
+    weights = balance(np.ones(len(rows)), labels := windows.labels[rows])
+    session = align(covariances, weights, columns, ch_types=info.ch_types).session
+    session |= {"sfreq": windows.sfreq, "bands": bands, "widest_band": _WHOLE_BAND}
+    session["unexplained"] = usual_unexplained(session, covariances, weights, labels)
+    return session, columns
 
 
 def _tabulate(

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Seconds over which drift is followed. On the development data, a memory of 40 s took
-# part of the tasks for drift, and cost hits.
+# Seconds over which drift is followed. On the benchmarks' recordings, a memory of 40 s
+# took part of the tasks for drift, and cost hits.
 _DRIFT_SECONDS = 160.0
 # Once a class has filled so much of the last _RECENT_SECONDS, an electrode has more
 # likely moved, and the short memory takes over. Chosen in simulation.
@@ -18,7 +18,7 @@ _HEAD_START = 20
 # No class is believed to fill more of the time. Otherwise an offset that makes rest
 # look like a class would be taken for that class, and stay for ever.
 _LARGEST_SHARE = 1 / 3
-# Other values made no clear difference on the development data.
+# Other values made no clear difference on the benchmarks' recordings.
 _EVIDENCE_SECONDS = 0.5
 
 
@@ -40,6 +40,8 @@ class Calibration:
     rest_mean: np.ndarray | float = 0.0
     rest_std: np.ndarray | float = 1.0
     drift_seconds: float = _DRIFT_SECONDS
+    # With one class, the log ratio midway between its cues and those of rest.
+    boundary: float = 0.0
 
     def as_evidence(self, log_ratios: np.ndarray | float) -> np.ndarray:
         """Express the classes' smoothed log ratios in standard deviations of rest."""

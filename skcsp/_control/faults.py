@@ -41,6 +41,7 @@ _HUM_STANDS_OUT = 8
 # A change of gain lasts, is large, and is alike in the channels and in both rhythms.
 _GAIN_SECONDS, _GAIN_FACTOR, _GAIN_SPREAD = 10, 2, 1.5
 _MOST_NAMES = 3
+_LASTING = 0.1  # of the steps; sound recordings have a few faults in a hundred
 
 
 class Measures(NamedTuple):
@@ -151,33 +152,35 @@ class Monitor:
     def __init__(
         self,
         levels: np.ndarray,  # the usual ``Measures.sizes``
-        names: Sequence[str],
+        names: Sequence[str] | np.ndarray,
         sfreq: float,
         n_times: int,
         n_step: int,
+        most_bad: int = 0,  # electrodes that can be done without
     ) -> None:
         self._levels, self._trained, self._names = levels, levels[:, 3], np.array(names)
         self._sfreq, self._n_times, self._n_step = sfreq, n_times, n_step
         self._step = n_step / sfreq
-        self._hum, self._hum_seconds = "", 0.0
-        self._weak_seconds = np.zeros(len(names))
+        self._most_bad = most_bad
+        self._hum_seconds, self._weak_seconds = np.zeros((2, len(names)))
         self._gain = 1.0
         self._changed: list[np.ndarray] = []
         self._levels_before = levels  # that change began
 
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-    def check(self, samples: np.ndarray) -> tuple[list[str], np.ndarray]:
-        """Return the next windows' reasons, and their gains relative to training."""
+    def check(self, samples: np.ndarray) -> tuple[list[str], np.ndarray, np.ndarray]:
+        """Return the next windows' reasons, gains, and electrodes to do without."""
         shape = self._n_times, self._n_step
         windows = slide(samples, *shape)
         measures = zip(*measure(samples, self._sfreq, *shape), strict=True)
-        reasons, gains = [], []
-        for window, own in zip(windows, measures, strict=True):
+        reasons, gains, bad = [], [], np.zeros(windows.shape[:2], bool)
+        for window, own, row in zip(windows, measures, bad, strict=True):
             gains.append(self._gain)
-            reasons.append(self._judge(window, Measures(*own)))
-        return reasons, np.array(gains)
+            reasons.append(self._judge(window, Measures(*own), row))
+        return reasons, np.array(gains), bad
 
-    def _judge(self, window: np.ndarray, own: Measures) -> str:
+    def _judge(self, window: np.ndarray, own: Measures, bad: np.ndarray) -> str:
+        """Return a window's reason, and mark in ``bad`` what it can do without."""
         blocks = own.blocks / self._levels[:, :1]
         if is_of_1_1 := np.isnan(self._levels[0, 1]):  # it measured no rhythms
             own.sizes[:, 0] = own.sizes[:, 3]
@@ -186,48 +189,49 @@ class Monitor:
         peaks = own.sizes[:, 0] / np.minimum(self._levels[:, 3], highest)
         reason = _amplitude_fault(window, blocks, peaks, own.clipped, self._names)
         if is_of_1_1:
-            return self._follow_levels(own, reason)
-        hum = self._hum_fault(own)
+            self._follow_levels(own.sizes, reason)
+            return reason
         # At some rates, the change over _LAG is blind to pure hum.
-        if hum and not reason.startswith(("gap", "NaN", "far", "artefact")):
-            reason = hum
+        loose = self._are_loose(own)
+        if loose.any() and not reason.startswith(("gap", "NaN", "far", "artefact")):
+            reason = _blame("hum", self._names[loose])
+        if reason and self._most_bad:
+            is_sound = (blocks.min(axis=1) >= _FLAT) & (peaks <= _ARTEFACT)
+            if (faulty := ~is_sound | own.clipped | loose).sum() <= self._most_bad:
+                reason, bad[:], blocks = "", faulty, blocks[~faulty]
+                change = np.median(own.sizes[~bad] / self._levels[~bad], axis=0)
+                own.sizes[bad] = change * self._levels[bad]
         if not reason and blocks.max() < 1 / _ARTEFACT:
             reason = "gain: all channels are far weaker than before"
         if not self._changed:
             self._levels_before = self._levels
-        self._follow_levels(own, reason)
+        self._follow_levels(own.sizes, reason)
         self._follow_gain(np.log(own.sizes / self._levels_before))
         return reason
 
-    def _follow_levels(self, own: Measures, reason: str) -> str:
+    def _follow_levels(self, sizes: np.ndarray, reason: str) -> None:
         if not reason:
             # fmax keeps a level from 0 or NaN, as at a rate too low for a rhythm.
-            ratios = np.fmax(own.sizes / self._levels, _FLAT)
+            ratios = np.fmax(sizes / self._levels, _FLAT)
             self._levels = self._levels * ratios ** (self._step / _LEVEL_SECONDS)
-        return reason
 
-    def _hum_fault(self, own: Measures) -> str:
-        """Name the channels that have come loose, until it has left the window."""
+    def _are_loose(self, own: Measures) -> np.ndarray:
+        """Tell which electrodes have come loose, until their hum leaves the window."""
         rhythms, usual = (np.hypot(*x.T[1:3]) for x in (own.sizes, self._levels))
         hums = rhythms < own.hum / _HUM_OVER_RHYTHMS
-        if (lost := hums).any():
-            is_weak = hums & (rhythms < _RHYTHMS_WEAK * usual)
-            self._weak_seconds = (self._weak_seconds + self._step) * is_weak
-            lost = (self._weak_seconds > _SPECTRUM_SECONDS) | (
-                hums & (rhythms < _RHYTHMS_LOST * usual)
-            )
+        is_weak = hums & (rhythms < _RHYTHMS_WEAK * usual)
+        self._weak_seconds = (self._weak_seconds + self._step) * is_weak
+        self._hum_seconds = self._hum_seconds - self._step
+        if hums.any():
             others = np.sort(own.hum)[(len(hums) - 1) // 2]
             has_grown = own.sizes[:, 3] > _ARTEFACT * self._levels[:, 3]
-            lost |= hums & has_grown & (own.hum > _HUM_STANDS_OUT * others)
-        else:
-            self._weak_seconds[:] = 0
-        self._hum_seconds -= self._step
-        if lost.any():
-            self._hum = _blame("hum", self._names[lost])
-            self._hum_seconds = max(
+            loose = has_grown & (own.hum > _HUM_STANDS_OUT * others)
+            loose |= rhythms < _RHYTHMS_LOST * usual
+            loose |= self._weak_seconds > _SPECTRUM_SECONDS
+            self._hum_seconds[hums & loose] = max(
                 self._n_times / self._sfreq - _SPECTRUM_SECONDS / 2, self._step
             )
-        return self._hum if self._hum_seconds > 0 else ""
+        return self._hum_seconds > 0
 
     def _follow_gain(self, log_ratios: np.ndarray) -> None:
         """Take up a steady change of all channels."""
@@ -253,10 +257,20 @@ def share_blamed_on(name: str, reasons: Sequence[str] | np.ndarray) -> float:
     return sum(each.partition(": ")[2] == name for each in reasons) / len(reasons)
 
 
-def summarise_faults(reasons: Sequence[str]) -> str:
-    """Say how many steps had a fault, and the most common one."""
+def summarise_faults(reasons: Sequence[str], can_spare: int = 0) -> str:
+    """Say how many steps had a fault, the most common one, and if ``repair`` helps."""
     names, counts = np.unique([each for each in reasons if each], return_counts=True)
+    is_lasting = counts.max() > _LASTING * len(reasons)
     return (
         f"{counts.sum()} of {len(reasons)} steps cannot be decoded, most often for "
-        f'the reason "{names[counts.argmax()]}"'
-    )
+        f'the reason "{(reason := names[counts.argmax()])}"'
+    ) + offer_repair(reason, can_spare * is_lasting)
+
+
+def offer_repair(reason: str, can_spare: int) -> str:
+    """Return a further sentence, if the electrodes at fault can be spared."""
+    fault, _, names = reason.partition(": ")
+    is_few = names.count(", ") < can_spare and not names.endswith(" and others")
+    if names and is_few and fault not in ("gain", "far too large", "far too small"):
+        return f". To go on without {names}, decode with repair=True (--repair)"
+    return ""

@@ -52,9 +52,19 @@ class ControlOutput:
         .. versionadded:: 1.2
     decisions : list of named tuples, or None
         In cued mode, ``(onset, time, command, reason)`` for each cue: when it began,
-        when it was answered, the class or "", and the fault if there was one.
+        when it was answered, the class or "", and the fault or "unsure" if that kept
+        a command back.
 
         .. versionadded:: 1.2
+    cue_proba : ndarray of shape (n_decisions, n_classes), or None
+        For each decision, the probability of each class, given all attempts at its
+        intention so far. With one class, a second column holds that of rest.
+
+        .. versionadded:: 1.3
+    repaired : list of tuple of str
+        For each step, the electrodes that were replaced; see ``repair``.
+
+        .. versionadded:: 1.3
     """
 
     times: np.ndarray
@@ -68,6 +78,8 @@ class ControlOutput:
     # How ``decode`` was told to read the cues, so that scoring reads them alike.
     _classes_asked: Classes = None
     _duration: float | None = None
+    cue_proba: Any = None
+    repaired: Any = None  # None only in an output that an earlier release stored
 
     def __repr__(self) -> str:
         return (
@@ -160,12 +172,16 @@ class ControlOutput:
 
 
 def collect(
-    rule: SelfPaced | Cued, times: np.ndarray, steps: Steps, reasons: list[str]
+    rule: SelfPaced | Cued,
+    times: np.ndarray,
+    steps: Steps,
+    reasons: list[str],
+    repaired: list[tuple[str, ...]] | None = None,
 ) -> ControlOutput:
     """Let a rule give its commands for the next steps, and put all together."""
-    threshold = decisions = None
+    threshold = decisions = cue_proba = None
     if isinstance(rule, Cued):
-        decisions = rule.decisions(times, steps, reasons)
+        decisions, cue_proba = rule.decisions(times, steps, reasons)
         commands = [(each.time, each.command) for each in decisions if each.command]
     else:
         threshold, commands = rule.threshold, rule.commands(times, steps)
@@ -178,6 +194,8 @@ def collect(
         steps.evidence,
         threshold,
         decisions,
+        cue_proba=cue_proba,
+        repaired=repaired or [()] * len(times),
     )
 
 
@@ -185,15 +203,20 @@ def no_steps(rule: SelfPaced | Cued) -> ControlOutput:
     """Return the output of samples that complete no step."""
     n_classes = len(rule.classes)
     proba, evidence = np.empty((0, n_classes + 1)), np.empty((0, n_classes))
-    mode: tuple[Any, Any] = (
-        (None, []) if isinstance(rule, Cued) else (rule.threshold, None)
+    mode: dict[str, Any] = (
+        {"decisions": [], "cue_proba": np.empty((0, max(n_classes, 2)))}
+        if isinstance(rule, Cued)
+        else {"threshold": rule.threshold}
     )
-    return ControlOutput(np.empty(0), proba, [], [], rule.classes, evidence, *mode)
+    return ControlOutput(
+        np.empty(0), proba, [], [], rule.classes, evidence, repaired=[], **mode
+    )
 
 
 def join_outputs(parts: Sequence[ControlOutput]) -> ControlOutput:
     """Join consecutive outputs of one stream."""
     decisions = [each for part in parts for each in part.decisions or ()]
+    is_cued = parts[0].decisions is not None
     return ControlOutput(
         np.concatenate([part.times for part in parts]),
         np.concatenate([part.proba for part in parts]),
@@ -202,5 +225,7 @@ def join_outputs(parts: Sequence[ControlOutput]) -> ControlOutput:
         parts[0].classes,
         np.concatenate([part.evidence for part in parts]),
         parts[0].threshold,
-        None if parts[0].decisions is None else decisions,
+        decisions if is_cued else None,
+        cue_proba=np.vstack([part.cue_proba for part in parts]) if is_cued else None,
+        repaired=[names for part in parts for names in part.repaired],
     )

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._core.estimator import public
+from .._evaluation.statistics import wilson_interval
+from .decisions import UNSURE
 from .truth import TICKS, TRANSITION, UNKNOWN, Truth
 
 if TYPE_CHECKING:
@@ -57,6 +59,23 @@ class ControlScores:
         The accuracy of always giving the most common answer.
 
         .. versionadded:: 1.2
+    chance_hits : float or None
+        The hits that the same commands would give on average, at other times.
+
+        .. versionadded:: 1.3
+    hits_interval, accuracy_interval : (float, float) or None
+        90 % confidence intervals of the share of hits, and of the accuracy.
+
+        .. versionadded:: 1.3
+    miss_rate, false_alarm_rate : float or None
+        In cued mode with one class: the share of its cues that got no command, and the
+        share of the attempts at rest that got one.
+
+        .. versionadded:: 1.3
+    n_wrong, n_unsure : int
+        The decisions that were wrong, and those that ``error_rate`` held back.
+
+        .. versionadded:: 1.3
     """
 
     squared_error: float
@@ -70,12 +89,22 @@ class ControlScores:
     n_decisions: int = 0
     accuracy: float | None = None
     chance: float | None = None
+    chance_hits: float | None = None
+    hits_interval: tuple[float, float] | None = None
+    accuracy_interval: tuple[float, float] | None = None
+    miss_rate: float | None = None
+    false_alarm_rate: float | None = None
+    n_wrong: int = 0
+    n_unsure: int = 0
 
     def __str__(self) -> str:
+        by_chance = ""
+        if self.chance_hits is not None:
+            by_chance = f" (chance gives {self.chance_hits:.1f})"
         lines = [
             f"squared error   {self.squared_error:.3f} "
             f"(always 0 gives {self.silent_error:.3f})",
-            f"hits            {self.hits} of {self.n_cues} cues",
+            f"hits            {self.hits} of {self.n_cues} cues{by_chance}",
             f"wrong commands  {self.wrong_commands} during cues",
             f"false commands  {self.false_commands} at rest, "
             f"{self.false_per_minute:.2f} a minute",
@@ -86,22 +115,34 @@ class ControlScores:
                 f"cued accuracy   {100 * self.accuracy:.0f} % of {self.n_decisions} "
                 f"cues (chance is {100 * self.chance:.0f} %)"
             )
+        if self.miss_rate is not None and self.false_alarm_rate is not None:
+            lines.append(
+                f"cued errors     {100 * self.miss_rate:.0f} % of the tasks missed, "
+                f"{100 * self.false_alarm_rate:.0f} % of the rests taken for one"
+            )
+        if self.n_unsure:
+            lines.append(
+                f"cued decisions  {self.n_unsure} unsure, {self.n_wrong} wrong"
+            )
         return "\n".join(lines)
 
 
 def score_outputs(
-    outputs: Sequence[ControlOutput], truths: Sequence[Truth]
+    outputs: Sequence[ControlOutput],
+    truths: Sequence[Truth],
+    is_cross_validated: bool = False,
 ) -> ControlScores:
     """Score the outputs of several recordings together."""
     pairs = list(zip(outputs, truths, strict=True))
     error, silent, n_ticks = np.sum([_squared_errors(*pair) for pair in pairs], axis=0)
     delays: list[float] = []
     n_cues = wrong = false = 0
-    minutes = 0.0
+    minutes = chance_hits = 0.0
     for output, truth in pairs:
         rest = len(output.classes)
         is_task = (truth.states != rest) & (truth.states != UNKNOWN)
-        n_cues += int(is_task.sum())
+        n_cues += int((is_task & truth.counted).sum())
+        chance_hits += _hits_by_chance(output, truth, is_task & truth.counted)
         minutes += (_states_by_tick(truth) == rest).sum() / TICKS / 60
         answered = set()
         for time, name in output.commands:
@@ -114,11 +155,15 @@ def score_outputs(
             period = before if is_late else now
             if not is_task[period]:
                 false += int(truth.states_at(np.array(time)) == rest)
+            elif not truth.counted[period]:
+                continue
             elif truth.states[period] != state:
                 wrong += 1
             elif period not in answered:
                 delays.append(time - truth.starts[period])
             answered.add(period)
+    # Each cue helps to decode the others, which can double the variance of a count.
+    independent = 0.5 if is_cross_validated else 1
     return ControlScores(
         _ratio(error, n_ticks),
         _ratio(silent, n_ticks),
@@ -128,29 +173,58 @@ def score_outputs(
         false,
         _ratio(false, minutes),
         float(np.median(delays)) if delays else np.nan,
-        *_score_decisions(pairs),
+        chance_hits=float(chance_hits),
+        hits_interval=wilson_interval(len(delays), n_cues, independent),
+        **_score_decisions(pairs, independent),
     )
+
+
+def states_of_decisions(output: ControlOutput, truth: Truth) -> np.ndarray:
+    """Return the state that each cued decision should have found."""
+    onsets = np.array([decision.onset for decision in output.decisions or ()])
+    return truth.states[truth.periods_at(onsets + 1 / TICKS)]
 
 
 def _score_decisions(
-    pairs: list[tuple[ControlOutput, Truth]],
-) -> tuple[int, float | None, float | None]:
-    """Return the number of cued decisions, their accuracy, and that of chance."""
-    states, right = [], 0
-    for output, truth in pairs:
-        answers = [*output.classes.tolist(), ""]
-        for onset, _, command, reason in output.decisions or ():
-            state = truth.states[truth.periods_at(np.array(onset + 1 / TICKS))]
-            if state != UNKNOWN:
-                states.append(state)
-                right += not reason and command == answers[state]
-    if not states:
-        return 0, None, None
-    return (
-        len(states),
-        right / len(states),
-        int(np.bincount(states).max()) / len(states),
-    )
+    pairs: list[tuple[ControlOutput, Truth]], independent: float
+) -> dict[str, Any]:
+    """Return the scores of cued mode, by their names."""
+    rows = [
+        (state, [*output.classes.tolist(), ""].index(each.command), each.reason)
+        for output, truth in pairs
+        for state, each in zip(
+            states_of_decisions(output, truth), output.decisions or (), strict=True
+        )
+        if state != UNKNOWN
+    ]
+    if not rows:
+        return {}
+    states, answers, reasons = map(np.array, zip(*rows, strict=True))
+    n_right = int(np.sum((reasons == "") & (answers == states)))
+    scores = {
+        "n_decisions": len(rows),
+        "accuracy": n_right / len(rows),
+        "chance": int(np.bincount(states).max()) / len(rows),
+        "accuracy_interval": wilson_interval(n_right, len(rows), independent),
+        "n_wrong": int(np.sum(reasons == "")) - n_right,
+        "n_unsure": int(np.sum(reasons == UNSURE)),
+    }
+    if len(pairs[0][0].classes) == 1 and np.ptp(states):
+        scores["miss_rate"] = float(np.mean(answers[states == 0] != 0))
+        scores["false_alarm_rate"] = float(np.mean(answers[states == 1] == 0))
+    return scores
+
+
+def _hits_by_chance(output: ControlOutput, truth: Truth, cues: np.ndarray) -> float:
+    """Return the mean hits of some periods, if each began at any time at random."""
+    if not output.commands:
+        return 0
+    times, names = map(np.array, zip(*output.commands, strict=True))
+    # A command is the first of a cue that begins after the command before it.
+    waits = np.diff(times, prepend=times[-1] - truth.stops[-1])
+    spans = (truth.stops - truth.starts + TRANSITION)[cues, np.newaxis]
+    is_right = output.classes[truth.states[cues], np.newaxis] == names
+    return (np.minimum(waits, spans) * is_right).sum() / truth.stops[-1]
 
 
 def _states_by_tick(truth: Truth) -> np.ndarray:

@@ -13,6 +13,7 @@ from .._recordings.events import (
     UNLABELLED,
     UNUSED,
     Cues,
+    are_pauses,
     count_names,
     find_cues,
     mark_classes,
@@ -39,6 +40,8 @@ class Truth(NamedTuple):
     states: np.ndarray  # UNKNOWN during the cues of other classes
     cued: np.ndarray  # False for the rest that merely lies between cues
     rejected: np.ndarray
+    is_pause: np.ndarray  # marked as rest, but only the time between two trials
+    counted: np.ndarray  # in scores; a forecast counts a part at a time
     scored: np.ndarray  # for each tick
 
     def periods_at(self, times: np.ndarray) -> np.ndarray:
@@ -47,7 +50,8 @@ class Truth(NamedTuple):
 
     def cues_of(self, states: Sequence[int]) -> list[tuple[float, float]]:
         """Return the onset and the duration of the cues of some states."""
-        own = self.cued & ~self.rejected & np.isin(self.states, states)
+        own = self.cued & self.counted & ~self.rejected & ~self.is_pause
+        own &= np.isin(self.states, states)
         return list(zip(self.starts[own], (self.stops - self.starts)[own], strict=True))
 
     def states_at(self, times: np.ndarray) -> np.ndarray:
@@ -100,7 +104,10 @@ def cue_times(
     if has_any(wanted, tasks.name):  # otherwise, any marker says "now"
         tasks = select_cues(tasks, wanted)
     rests = cues.sample[is_rest(cues.name)]
-    asks = np.isin(cues.sample, [*tasks.sample, *(rests if len(classes) == 1 else ())])
+    cued_rests = cues.sample[
+        is_rest(cues.name) & ~are_pauses(cues) & (len(classes) == 1)
+    ]
+    asks = np.isin(cues.sample, [*tasks.sample, *cued_rests])
     samples, first = np.unique(cues.sample[asks], return_index=True)
     if not len(samples):
         raise ValueError(
@@ -134,7 +141,7 @@ def find_truth(
     others = cues.where(~np.isin(cues.sample, [*tasks.sample, *rests.sample]))
     # Each tick gets the number of its cue, and a later layer covers an earlier one.
     numbers = np.zeros(round(raw.n_times / sfreq * TICKS), np.int32)
-    states, rejected = [rest], [False]
+    states, rejected, samples = [rest], [False], [-1]
     changes = np.sort([*tasks.sample, *rests.sample, raw.n_times]) / sfreq
     for layer in rests, others, tasks:
         for onset, name, seconds, is_rejected in zip(
@@ -156,6 +163,7 @@ def find_truth(
             known = rest if layer is rests else UNKNOWN
             states.append(classes.index(name) if layer is tasks else known)
             rejected.append(is_rejected)
+            samples.append(round(onset * sfreq) if layer is rests else -1)
 
     edges = np.flatnonzero(np.diff(numbers, prepend=-1, append=-1))
     cue = numbers[edges[:-1]]
@@ -168,7 +176,9 @@ def find_truth(
         for tick in [*edges[:-1][state != rest], *after_rest[after_rest > 0]]:
             scored[tick : tick + round(TRANSITION * TICKS)] = False
     times = edges / TICKS
-    return Truth(times[:-1], times[1:], state, cue > 0, np.array(rejected)[cue], scored)
+    is_pause = np.isin(samples, cues.sample[are_pauses(cues)])[cue]
+    flags = cue > 0, np.array(rejected)[cue], is_pause, np.ones(len(cue), bool)
+    return Truth(times[:-1], times[1:], state, *flags, scored)
 
 
 def _scored_in_labels(labels: Any, n_ticks: int) -> np.ndarray | None:

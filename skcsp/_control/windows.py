@@ -4,7 +4,9 @@ Overlapping windows are nearly copies, so whole periods are held out, in stretch
 """
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +20,8 @@ from .truth import TRANSITION, UNKNOWN, Truth
 STRIDES_A_WINDOW = 8  # closer windows would cost time, and tell nothing new
 # The share of a training window that must lie in its period.
 _INSIDE = 0.75
-# Longer periods, such as a baseline, are cut into segments of so many seconds.
+# Longer rests, and the tasks of a class with very few, are cut into segments of so many
+# seconds.
 _LONGEST_SEGMENT = 10
 _FEWEST_SEGMENTS = 3  # one to hold out, and two to learn from
 _MOST_FOLDS = 5  # scikit-learn's default
@@ -41,10 +44,18 @@ class Windows:
         self._signals, self.truths = signals, truths
         self.used = np.ones(len(signals[0].picks), bool)
         self._stride = stride = round(n_times / STRIDES_A_WINDOW)
-        self.step = stride / sfreq
+        self.step, self.seconds = stride / sfreq, n_times / sfreq
         ends = [np.arange(n_times, each.raw.n_times + 1, stride) for each in signals]
         self.recordings = np.repeat(np.arange(len(ends)), list(map(len, ends)))
         self.ends = np.concatenate(ends)
+        self.times = self.ends / sfreq
+        counts = [
+            sum(len(truth.cues_of([state])) for truth in truths)
+            for state in range(len(classes) + 1)
+        ]
+        self.has_cued_rest = counts[-1] >= _FEWEST_SEGMENTS
+        # The last entries are for rest, and for UNKNOWN.
+        self._is_cut = np.r_[np.less(counts[:-1], _FEWEST_SEGMENTS), True, True]
         parts = [
             self._label(own / sfreq, truth)
             for own, truth in zip(ends, truths, strict=True)
@@ -59,15 +70,14 @@ class Windows:
     def _label(self, times: np.ndarray, truth: Truth) -> tuple[np.ndarray, ...]:
         period = truth.periods_at(times)
         elapsed = times - truth.starts[period]
-        settled = max(TRANSITION, _INSIDE * self.n_times / self.sfreq)
+        settled = max(TRANSITION, _INSIDE * self.seconds)
         # A short cue still gives its last windows. Imagery outlasts an unmarked end.
         last = (truth.stops - truth.starts - 2 * self.step).clip(settled / 2, settled)
         needed = np.where(truth.cued, last, settled + TRANSITION)
         learnt = (elapsed >= needed[period]) & ~truth.rejected[period]
         labels = np.where(learnt, truth.states[period], UNKNOWN)
-        opens = np.diff(period, prepend=-1) | np.diff(
-            (elapsed // _LONGEST_SEGMENT).astype(int), prepend=0
-        )
+        parts = (elapsed // _LONGEST_SEGMENT) * self._is_cut[truth.states[period]]
+        opens = np.diff(period, prepend=-1) | np.diff(parts.astype(int), prepend=0)
         return np.where(learnt, labels, truth.states_at(times)), labels, opens != 0
 
     def by_recording(self) -> list[np.ndarray]:
@@ -125,7 +135,7 @@ class Windows:
         for rows in self.by_recording():
             monitor = Monitor(*channels, self.sfreq, self.n_times, self._stride)
             for own, samples in self._spans(rows):
-                self.reasons[own], self._gains[own] = monitor.check(samples)
+                self.reasons[own], self._gains[own], _ = monitor.check(samples)
 
     def _drop_unsteady_channel(self, names: np.ndarray) -> bool:
         """Give up a channel that alone spoils many windows; tell if there was one."""
@@ -162,9 +172,27 @@ class Windows:
         nearest = learnt[np.searchsorted(learnt, self.segments, "right").clip(1) - 1]
         return ranks[nearest] * n_folds // counts[nearest]
 
-    def held_out(self, fold: int) -> np.ndarray:
-        """Return the rows of a fold's sound windows."""
-        return np.flatnonzero((self.folds() == fold) & (self.reasons == ""))
+    def score_by_folds(
+        self, fit: Callable[[set[int]], Any], score: Callable[[Any, np.ndarray], Any]
+    ) -> tuple[list[Any], np.ndarray]:
+        """Return the fit without each fold, and scores by fold and window.
+
+        Entry [k, w] has seen neither fold k nor that of window w, and is NaN if the
+        window has a fault. ``fit`` gets the folds to leave out. ``score`` gets a fit
+        for each k and some windows, and returns their part of the entries.
+        """
+        folds = self.folds()
+        numbers, scores = range(folds.max() + 1), None
+        fit_without = cache(lambda *left_out: fit(set(left_out)))
+        for fold in numbers:
+            fits = [fit_without(*sorted({fold, other})) for other in numbers]
+            (sound,) = np.nonzero((folds == fold) & (self.reasons == ""))
+            for rows, block in self.read(sound):
+                part = score(fits, block)
+                if scores is None:
+                    scores = np.full((len(numbers), len(folds), part.shape[2]), np.nan)
+                scores[:, rows] = part
+        return [fit_without(fold) for fold in numbers], np.asarray(scores)
 
     def _require_every_state(self) -> None:
         for state, name in enumerate([*self.classes, REST]):

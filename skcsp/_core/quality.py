@@ -20,6 +20,8 @@ _NEARLY_FLAT_BELOW = 10  # sound channels of the benchmarks' recordings differ f
 # No artefact moves a signal this far from its own usual amplitude; millivolts for volts
 # do, and so does an electrode that comes off after training.
 _CHANGE = 100
+# The runs of one person differ by less; fewer trials may all hold an artefact.
+_OTHER_GAIN, _FEWEST_FOR_GAIN = 1.6, 4
 _USUAL_EEG = 20e-6  # volts
 _SUSPICIOUS = 30  # where four samples suggest such a change, the whole trial is read
 _UNIT_RATIO = 1e3  # channels this far apart are scaled apart, as mV and µV must be
@@ -166,6 +168,22 @@ def warn_of_other_amplitudes(
             f"These trials are {np.median(changed):.4g} times as large as the training "
             "trials, so they seem to be in another unit, such as microvolts for volts. "
             "The results depend on it: convert them to the unit of training.",
+            stacklevel=2,
+        )
+
+
+def warn_of_other_gain(amplitudes: np.ndarray, expected: np.ndarray) -> None:
+    """Warn if most channels of most trials differ from those that were aligned on."""
+    if len(amplitudes) < _FEWEST_FOR_GAIN:
+        return
+    (used,) = np.nonzero(expected)
+    levels = np.median(amplitudes[:, used] / expected[used], axis=1)
+    low, middle, high = np.quantile(levels, [0.25, 0.5, 0.75])
+    if (low > _OTHER_GAIN or high < 1 / _OTHER_GAIN) and not in_other_unit(middle, 1):
+        warnings.warn(
+            f"These trials are {middle:.2g} times as large as those of the session "
+            "that they are aligned to, so their results may be wrong, however sure. "
+            "If the gain or the cap has changed, first call adapt with a dozen.",
             stacklevel=2,
         )
 

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.electrodes import locate
 from .._core.estimator import TrialEstimator, all_or_nothing, public
 from .._core.inputs import is_complex
-from .._core.parameters import Constraint, check_parameters
+from .._core.parameters import BOOLEAN, Constraint, check_parameters
 from .._core.threads import TrialData, claim_cores, take_trials
 from .._core.validation import (
     check_groups,
@@ -34,6 +34,7 @@ from .features import TangentFeatures, warn_of_other_channels
 from .imagery import IMAGERY, imagery_of, why_nothing_is_expected
 from .predictor import Arrays, couple, log_odds
 from .regression import MEMBERS
+from .repair import repair, warn_of_repairs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -118,6 +119,11 @@ class Decoder(ClassifierMixin, TrialEstimator):
         The bands in Hz. By default those of :class:`BandCovariances`.
 
         .. versionadded:: 1.2
+    repair : bool, default=True
+        Whether to replace an electrode that has turned noisy, flat or louder since
+        training by what the others predict. A warning names one that stays bad.
+
+        .. versionadded:: 1.3
 
     Attributes
     ----------
@@ -184,6 +190,7 @@ class Decoder(ClassifierMixin, TrialEstimator):
         "ch_names": TangentFeatures._constraints["ch_names"],
         "imagery": IMAGERY,
         "bands": BandCovariances._constraints["bands"],
+        "repair": BOOLEAN,
     }
     classes_: np.ndarray
     activations_: np.ndarray
@@ -198,11 +205,13 @@ class Decoder(ClassifierMixin, TrialEstimator):
         ch_names: Sequence[str] | None = None,
         imagery: str | Mapping[Any, str] | None = "auto",
         bands: Bands | None = None,
+        repair: bool = True,
     ) -> None:
         self.sfreq = sfreq
         self.ch_names = ch_names
         self.imagery = imagery
         self.bands = bands
+        self.repair = repair
 
     @all_or_nothing
     def fit(
@@ -541,6 +550,8 @@ class Decoder(ClassifierMixin, TrialEstimator):
                 "This decoder was fitted by skcsp 1.0 or 1.1, whose arrays have "
                 "another meaning. Call adapt with trials of its user, or fit it again."
             )
+        if not self.repair:
+            predictor = {k: each for k, each in predictor.items() if k != "unexplained"}
         facts = {"sfreq": self.sfreq_, "bands": self.bands_}
         facts["classes"] = self.classes_.tolist()
         if self.ch_names_ is not None:
@@ -636,10 +647,14 @@ class Decoder(ClassifierMixin, TrialEstimator):
         if "members" in predictor:
             return earlier_log_odds(predictor, take_trials(trials.trials, rows))
         batch = trials.measure(rows)
-        warn_of_other_channels(predictor, batch["covariances"], self.ch_names_)
+        covariances = batch["covariances"]
+        if self.repair and "unexplained" in predictor:
+            covariances, bad = repair(predictor, covariances)
+            warn_of_repairs(predictor, batch["covariances"], bad, self.ch_names_)
+        warn_of_other_channels(predictor, covariances, self.ch_names_)
         if is_earlier(predictor):
             return earlier_log_odds(predictor, take_trials(trials.trials, rows))
-        logs = trials.logarithms(predictor, batch["covariances"], batch["dof"])
+        logs = trials.logarithms(predictor, covariances, batch["dof"])
         return log_odds(predictor, logs, batch["dof"])
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -13,7 +13,7 @@ from .._core.electrodes import locate
 from .._core.estimator import TrialEstimator, all_or_nothing, public
 from .._core.inputs import TrialInfo, as_matrices
 from .._core.parameters import CHANNEL_NAMES, Constraint, check_parameters
-from .._core.quality import warn_of_other_amplitudes
+from .._core.quality import warn_of_other_amplitudes, warn_of_other_gain
 from .._core.threads import claim_cores
 from .._core.validation import (
     check_groups,
@@ -271,14 +271,13 @@ class TangentFeatures(TransformerMixin, TrialEstimator):
 def warn_of_other_channels(
     session: Arrays, covariances: np.ndarray, ch_names: Sequence[str] | None
 ) -> None:
-    """Warn of a flat channel or another unit, by the amplitudes of a session."""
+    """Warn of a flat channel, another unit or another gain than a session's."""
+    amplitudes = np.sqrt(covariances.diagonal(0, 2, 3).sum(axis=1))
+    expected = session["amplitudes"]
     warn_of_other_amplitudes(
-        np.sqrt(covariances.diagonal(0, 2, 3).sum(axis=1)),
-        session["amplitudes"],
-        len(covariances),
-        ch_names,
-        unit_matters=True,
+        amplitudes, expected, len(amplitudes), ch_names, unit_matters=True
     )
+    warn_of_other_gain(amplitudes, expected)
 
 
 def _as_covariances(X: Any) -> tuple[np.ndarray, TrialInfo]:

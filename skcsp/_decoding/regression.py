@@ -333,7 +333,9 @@ def _boundary(
     return own + (new - own) / (1 + signal_share / max(len(folds) - 1, 1))
 
 
-def _positive_logistic(margins: np.ndarray, weights: np.ndarray, usual: Any, most: Any) -> Any:
+def _positive_logistic(
+    margins: np.ndarray, weights: np.ndarray, usual: Any, most: Any
+) -> Any:
     """Return the posterior mean of a logistic regression's positive coefficients."""
     factors = np.array(list(product(_LOG_FACTORS, repeat=len(usual))))
     coefficients = np.minimum(np.exp(factors) * usual, most)

@@ -200,6 +200,7 @@ def _whitening(
         "shrinkage": whitening @ target @ whitening.mT,
         "floor": _FLOOR,
         "signal": whitening @ mean @ whitening.mT,
+        "reference": mean,
         "amplitudes": np.sqrt(pooled.diagonal()) * reduce.any(axis=0),
     }
     return session, shares

@@ -31,6 +31,7 @@ from .earlier_releases import linearise
 from .imagery import band_weights, expected_change, kind_of_pair
 from .predictor import Arrays, expected_effect, log_odds
 from .regression import Inputs, Pair, balance, combine, linear_kernels, prior, scores_of
+from .repair import usual_unexplained
 from .tangent_space import NEGLIGIBLE, Aligned, Columns, columns_for, robust_weights
 
 # One-sided. Low enough to stay under 5 % when it is tested after each of 50 trials.
@@ -73,7 +74,7 @@ class Task:
     def __post_init__(self) -> None:
         self.pairs = list(combinations(range(len(self.classes)), 2))
         self.columns = columns_for(len(self.bands), self.n_channels, self.positions)
-        self.csp_band = int(np.ptp(self.bands, axis=1).argmax())
+        self.widest_band = int(np.ptp(self.bands, axis=1).argmax())
 
     def working_positions(self, session: Arrays) -> np.ndarray | None:
         """Return the positions, with NaN for the electrodes that are dead."""
@@ -128,8 +129,13 @@ def adapt(state: Arrays, task: Task, trials: BandTrials, known: Arrays) -> Array
     return learn(fresh, task, trials, known)
 
 
-def new_session(task: Task, trials: BandTrials, batch: Arrays) -> Aligned:
-    """Align trials on each other, and standardise each pair's expected effect."""
+def new_session(
+    task: Task, trials: BandTrials, batch: Arrays, codes: Any = None
+) -> Aligned:
+    """Align trials on each other, and standardise each pair's expected effect.
+
+    ``codes`` are their classes, if any are known.
+    """
     covariances, weights = batch["covariances"], batch["weights"]
     session, logs, table = trials.align(
         covariances, weights, task.columns, batch["dof"], task.ch_types
@@ -153,11 +159,19 @@ def new_session(task: Task, trials: BandTrials, batch: Arrays) -> Aligned:
     # New trials scatter around the mean of n others this much more than those do.
     confidence = float((weights.sum() - 1) / (weights.sum() + 1))
     session = session | {"effect_weights": effects, "confidence": confidence}
-    return _centred(Aligned(session, logs, table), shares)
+    session["widest_band"] = task.widest_band
+    codes = np.full(len(logs), -1) if codes is None else codes
+    session["unexplained"] = usual_unexplained(session, covariances, weights, codes)
+
+    # The centre lies midway between the classes, however many trials each has.
+    shares = _balanced(shares, codes)
+    session["centre"] = centre = np.einsum("n,nbij->bij", shares, logs)
+    session["effect_intercepts"] = -np.tensordot(effects, centre, 3)
+    return Aligned(session, logs, table - shares @ table)
 
 
 def make_predictor(
-    session: Arrays, discriminants: list[Arrays], columns: Columns, csp_band: int
+    session: Arrays, discriminants: list[Arrays], columns: Columns, widest_band: int
 ) -> Arrays:
     """Fold a session's features and CSP into weights on its logarithms."""
     weights = np.array(
@@ -167,7 +181,7 @@ def make_predictor(
         np.array([each[name] for each in discriminants])
         for name in ("csp_weights", "slope", "intercept")
     )
-    weights[:, csp_band] += session["scales"][csp_band, -1] * csp_weights
+    weights[:, widest_band] += session["scales"][widest_band, -1] * csp_weights
     intercepts = intercepts - np.tensordot(weights, session["centre"], 3)
     predictor = {k: each for k, each in session.items() if k not in _ONLY_FOR_FEATURES}
     return predictor | {"weights": weights, "intercepts": intercepts, "slopes": slopes}
@@ -178,7 +192,7 @@ def predictor_of(state: Arrays, task: Task, session: Arrays) -> Arrays:
     discriminants = state["discriminants"]
     if state["former"] is not None and not state["sessions"]:
         discriminants = _from_former(state, task, session)
-    return make_predictor(session, discriminants, task.columns, task.csp_band)
+    return make_predictor(session, discriminants, task.columns, task.widest_band)
 
 
 def check_balance(state: Arrays, task: Task, session: Arrays, logs: np.ndarray) -> None:
@@ -188,7 +202,9 @@ def check_balance(state: Arrays, task: Task, session: Arrays, logs: np.ndarray) 
         named = (own for name, own in state["sessions"].items() if name is not None)
         trained = next(named, state["overall"])
         discriminants = state["before_adapt"] or state["discriminants"]
-        predictor = make_predictor(trained, discriminants, task.columns, task.csp_band)
+        predictor = make_predictor(
+            trained, discriminants, task.columns, task.widest_band
+        )
         logs = logs + (trained["centre"] - session["centre"])
         warn_of_imbalance(state["class_model"], log_odds(predictor, logs))
 
@@ -204,34 +220,30 @@ def _fit_batch(state: Arrays, task: Task, trials: BandTrials, batch: Arrays) -> 
     for number, (name, rows) in enumerate(groups.items()):
         own = take(batch, rows)
         codes = np.array([index.get(label, -1) for label in own["labels"]])
-        shares, labelled = (
-            robust_weights(own["covariances"], own["weights"]),
-            codes >= 0,
-        )
-        if is_mixed := len(set(codes[labelled])) > 1:
-            shares[labelled] = balance(shares[labelled], codes[labelled])
-        else:  # aligning erases that class
+        has_unlabelled, is_mixed = (codes < 0).any(), len(set(codes) - {-1}) > 1
+        if not is_mixed:  # aligning erases that class
             codes[:] = -1
         if name in state["closed_sessions"]:
             session = sessions[name]
             logs = trials.logarithms(session, own["covariances"], own["dof"])
             table = task.columns.features(session, logs)
         else:
-            session, logs, table = _centred(new_session(task, trials, own), shares)
+            session, logs, table = new_session(task, trials, own, codes)
             is_alone = len(groups) == 1 and not sessions and state["former"] is None
             # Too few trials, or those of one class, would align worse than the others.
             if (
                 is_alone
                 or name in sessions
-                or not labelled.all()
+                or has_unlabelled
                 or (name is None and state["before_adapt"] is not None)
                 or (is_mixed and (name is not None or len(rows) >= ENOUGH_TO_REPLACE))
             ):
                 sessions[name] = session
         power = np.log(own["covariances"].diagonal(0, 2, 3).clip(np.finfo(float).tiny))
-        power -= np.average(power, 0, shares)
+        shares = _balanced(robust_weights(own["covariances"], own["weights"]), codes)
+        power -= np.tensordot(shares, power, 1)
         power *= session["amplitudes"] > 0
-        inputs = discriminant_inputs(session, logs, table, task.csp_band)
+        inputs = discriminant_inputs(session, logs, table, task.widest_band)
         parts.append(
             (codes, own["weights"], np.full_like(rows, number), power, *inputs)
         )
@@ -262,12 +274,12 @@ def _fit_batch(state: Arrays, task: Task, trials: BandTrials, batch: Arrays) -> 
 
 
 def discriminant_inputs(
-    session: Arrays, logs: np.ndarray, table: np.ndarray, csp_band: int
+    session: Arrays, logs: np.ndarray, table: np.ndarray, widest_band: int
 ) -> Inputs:
     """Return what the discriminants read, with a column of ``expected`` a pair."""
     # Here all electrodes count in full: one also varies much if it holds the effect.
-    plain = logs[:, csp_band] - session["centre"][csp_band]
-    plain *= session["scales"][csp_band, -1]
+    plain = logs[:, widest_band] - session["centre"][widest_band]
+    plain *= session["scales"][widest_band, -1]
     if "effect_weights" not in session:
         return Inputs(table, plain, np.zeros(len(logs)))
     return Inputs(table, plain, expected_effect(session, logs))
@@ -311,14 +323,12 @@ def _fit_pairs(
     return discriminants, held_out, contradicted
 
 
-def _centred(aligned: Aligned, shares: np.ndarray) -> Aligned:
-    """Move a session's centre to the mean of its trials, by their shares."""
-    session, logs, table = aligned
-    shares = shares / shares.sum()
-    centre = np.einsum("n,nbij->bij", shares, logs)
-    intercepts = -np.tensordot(session["effect_weights"], centre, 3)
-    session = session | {"centre": centre, "effect_intercepts": intercepts}
-    return Aligned(session, logs, table - shares @ table)
+def _balanced(weights: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Return shares of sum 1, in which the labelled classes count alike."""
+    shares, labelled = weights.copy(), codes >= 0
+    if labelled.any():
+        shares[labelled] = balance(weights[labelled], codes[labelled])
+    return shares / shares.sum()
 
 
 def _close_batch(state: Arrays, size: int) -> Arrays:

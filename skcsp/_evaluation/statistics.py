@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from scipy.special import ndtri
 
 ALPHA = 0.05  # the conventional level of significance
 # Means of the same scores in another order differ by rounding, and must count as ties.
@@ -77,3 +78,18 @@ def _inflation(n: Any, shared_training: bool) -> Any:
     Recordings that train each other's classifiers are not independent.
     """
     return 1 + shared_training * n / np.maximum(n - 1, 1)
+
+
+def wilson_interval(
+    count: float, total: float, independent: float = 1
+) -> tuple[float, float] | None:
+    """Return the 90 % interval of a share, whose lower end is a test at ALPHA.
+
+    Only the share ``independent`` of the cases counts as independent ones.
+    """
+    if not total:
+        return None
+    share, spread = count / total, ndtri(ALPHA) ** 2 / (independent * total)
+    half = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    low, high = (share + spread / 2 + side * half for side in (-1, 1))
+    return max(float(low / (1 + spread)), 0), min(float(high / (1 + spread)), 1)

@@ -371,7 +371,7 @@ def select_cues(cues: Cues, classes: Classes, source: Path | str = "Raw") -> Cue
         names = classify(classes, cues.name)
         if (names == "").all():
             check_classes(classes, cues.name)
-        return cues._replace(name=names).where((names != "") & ~_are_pauses(cues))
+        return cues._replace(name=names).where((names != "") & ~are_pauses(cues))
     wanted = ~np.isin(cues.name, _RESTING) & ~is_unlabelled
     wanted &= ~np.char.startswith(cues.name, UNUSED)
     if not wanted.any():
@@ -394,7 +394,7 @@ def add_cued_rest(cues: Cues) -> list[str] | None:
     return [*tasks, REST] if len(tasks) == 1 and is_cued else None
 
 
-def _are_pauses(cues: Cues) -> np.ndarray:
+def are_pauses(cues: Cues) -> np.ndarray:
     """Mark the rests between trials, if other rests are trials themselves.
 
     ``skcsp record`` cues a single class so. Pauses of uneven length take turns with the

@@ -25,6 +25,7 @@ ADDED: dict[str, list[tuple[str, str, Callable[[dict[str, Any]], Any]]]] = {
         ("sfreq", "ch_names", lambda _: None),
         ("sfreq", "imagery", lambda _: "auto"),
         ("sfreq", "bands", lambda _: None),
+        ("sfreq", "repair", lambda old: "classes_" not in old),
     ],
     "Align": [("whitening_", "_class_model", lambda _: None)],
     "Controller": [
@@ -33,6 +34,7 @@ ADDED: dict[str, list[tuple[str, str, Callable[[dict[str, Any]], Any]]]] = {
         ("threshold_", "duration_", lambda old: old["duration"] or 4.0),
         ("threshold_", "tradeoff_", lambda _: {}),
         ("threshold_", "cued_scores_", lambda _: None),
+        ("threshold_", "intentions_", lambda _: {}),
     ],
     "BandPass": [("sos_", "_padding", lambda _: None)],
     "BandPairs": [("sos_", "_paddings", lambda _: [None, None])],

@@ -116,7 +116,12 @@ def plot_tradeoff(tradeoff: dict[float, ControlScores], chosen: float | None) ->
     by_cues, by_delay = axes = get_axes(None, 2, (9, 3))
     rates, scores = list(tradeoff), tradeoff.values()
     by_cues.plot(rates, [100 * s.hits / s.n_cues for s in scores], "o-", clip_on=False)
-    by_cues.set(ylabel="cues hit (%)", ylim=(0, 100))
+    chance = [
+        100 * s.chance_hits / s.n_cues for s in scores if s.chance_hits is not None
+    ]
+    if chance:  # release 1.2 did not measure it
+        by_cues.legend(by_cues.plot(rates, chance, ".:", color="grey"), ["by chance"])
+    by_cues.set(ylabel="cues of training hit (%)", ylim=(0, 100))
     by_delay.plot(rates, [s.delay for s in scores], "o-")
     by_delay.update_datalim([(rates[0], 0)])
     by_delay.set(ylabel="median delay of a hit (s)", ymargin=0.1)
@@ -127,7 +132,7 @@ def plot_tradeoff(tradeoff: dict[float, ControlScores], chosen: float | None) ->
         ax.minorticks_off()
         ax.spines[["top", "right"]].set_visible(False)
         if chosen is not None:
-            ax.axvline(chosen, label="as decoded here", **_THRESHOLD)
+            ax.axvline(chosen, label="the rate that was chosen", **_THRESHOLD)
     if chosen is not None:
         by_delay.legend(loc="lower left", edgecolor="none", framealpha=1)
     return by_cues.figure

@@ -1,6 +1,7 @@
 """The options of ``skcsp decode``."""
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 
 from .lsl import DECODE_OPTIONS, add_decode_options
@@ -30,6 +31,18 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         help="give one decision for each cue, by its end; this errs far less than "
         "self-paced commands",
     )
+    add(
+        "--error-rate",
+        type=_error_rate,
+        metavar="SHARE",
+        help="with --cued, give a command only if its chance of being wrong is below "
+        "this, such as 0.05",
+    )
+    add(
+        "--repair",
+        action="store_true",
+        help="go on without electrodes that fail, up to a quarter of them",
+    )
     add_duration(add)
     add = parser.add_argument_group("recordings").add_argument
     add_reading_options(add)
@@ -46,5 +59,16 @@ def check_options(options: argparse.Namespace, parser: argparse.ArgumentParser) 
             parser.error(f"{flag(name)} needs {'a FILE' if options.lsl else '--lsl'}")
     if options.cues and not options.cued:
         parser.error("--cues needs --cued")
+    if options.error_rate and not options.cued:
+        parser.error("--error-rate needs --cued; self-paced commands have --false-rate")
     if len(options.labels) > 1:
         parser.error("--labels takes one file here")
+
+
+def _error_rate(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < 0.5:
+            return float(text)
+    raise argparse.ArgumentTypeError(
+        f"expected a share above 0 and below 0.5, such as 0.05; got {text!r}"
+    )
