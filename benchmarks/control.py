@@ -15,6 +15,7 @@ import control_jobs
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+import pandas as pd
 from accuracy import SUBJECTS, print_table
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as LDA
 from sklearn.pipeline import make_pipeline
@@ -32,12 +33,13 @@ METHODS = ("own", "tangent-space", "CSP", "ACSP", "ACCSP", "SUTCCSP")
 TASKS = ("left", "right", "grasp")
 RATES = 1, 4
 # The least hits in % at each rate, with at most half as many false commands again.
-LEAST_HITS = {"grasp": (65, 80), "PhysioNet": (12, 30)}
+PHYSIONET = "PhysioNet, 21 channels"
+LEAST_HITS = {"grasp": (65, 80), PHYSIONET: (12, 30)}
 LONG_REST, SETTLING, FADE = 300, 60, 0.25  # seconds
 # The least intentions in % to carry out, at error_rate=0.05.
 LEAST_CARRIED_OUT = {
     "PhysioNet, 8 channels": 35,
-    "PhysioNet, 21 channels": 35,
+    PHYSIONET: 35,
     "grasp": 65,
 }
 ERROR_RATES = (0.002, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4999)
@@ -111,6 +113,12 @@ def make_controller(method, sfreq):
     return skcsp.Controller(estimator=make_pipeline(skcsp.BandPass(sfreq), *steps))
 
 
+@cache
+def trained(folder, name, method, number):
+    runs = read_people(folder, name)[number]
+    return make_controller(method, runs[0].info["sfreq"]).fit(runs[:2])
+
+
 def at_rate(controller, output, rate):
     """Give an output the commands of another rate, without scoring windows again."""
     faults = np.where(np.array(output.reasons) == "", 0, np.nan)[:, np.newaxis]
@@ -154,13 +162,13 @@ def with_error(values, digits=0):
     return f"{np.mean(values):.{digits}f} ± {error:.{digits}f}"
 
 
-def score_methods(people, options):
+def score_methods(name, options):
     """Return each method's figures by name, with an entry for each person."""
-    sfreq, results = people[0][0].info["sfreq"], {}
+    people, results = read_people(options.folder, name), {}
     for method in options.methods:
         results[OWN if method == "own" else method] = [
-            score_person(make_controller(method, sfreq).fit(runs[:2]), runs[2:], RATES)
-            for runs in people
+            score_person(trained(options.folder, name, method, number), runs[2:], RATES)
+            for number, runs in enumerate(people)
         ]
     if options.old:
         training = [runs[:2] for runs in people]
@@ -185,7 +193,7 @@ def describe_rate(figures, rate):
 
 def commands(options):
     for name in LEAST_HITS:
-        results = score_methods(read_people(options.folder, name), options)
+        results = score_methods(name, options)
         header = ["method", *(f"hits in %, `false_rate={rate}`" for rate in RATES)]
         rows = [
             [
@@ -236,10 +244,10 @@ def describe_own(name, own, old):
     )
     print(f"Always 0 gives a squared error of {np.mean(own['silence']):.3f}.")
     print(f"{100 * faults.mean():.1f} % of the steps have a fault.")
-    if name == "PhysioNet":
+    if name == PHYSIONET:
         cued = np.mean(own["cued"])
         note_target(f"{name}, cued", f"{cued:.1f} %", "68 %", cued >= 68)
-    if old and name == "PhysioNet":
+    if old and name == PHYSIONET:
         error, limit = np.mean(own["error"]), np.mean(old["error"])
         note_target(
             f"{name}, squared error", f"{error:.3f}", f"{limit:.3f}", error <= limit
@@ -264,9 +272,22 @@ def attempts(controller, tests):
 
 
 def count_all(people, error_rate, tries=3):
-    """Return the intentions, those carried out, the wrong ones and the attempts."""
-    counts = [count_intentions(*each, error_rate, tries) for each in people]
-    return np.sum([list(each.values()) for each in counts], axis=0)
+    """Return the intentions, those carried out, the wrong ones and their attempts.
+
+    One that is still undecided when a person's cues run out is left out.
+    """
+    counts = np.zeros(4, int)
+    for proba, states in people:
+        for state in np.unique(states):
+            product, n_tried = 1, 0
+            for row in proba[states == state]:
+                product, n_tried = product * row, n_tried + 1
+                is_sure = product.max() > (1 - error_rate) * product.sum()
+                if is_sure or n_tried == tries:
+                    is_right = product.argmax() == state
+                    counts += 1, is_sure and is_right, is_sure and not is_right, n_tried
+                    product, n_tried = 1, 0
+    return counts
 
 
 def shuffle_cues(raw, rng):
@@ -284,13 +305,14 @@ def sure(options):
     for name, least in LEAST_CARRIED_OUT.items():
         people = read_people(options.folder, name)
         for method in "own", "tangent-space":
-            controller = make_controller(method, people[0][0].info["sfreq"])
             results[name, method] = own = [
-                attempts(controller.fit(runs[:2]), runs[2:]) for runs in people
+                attempts(trained(options.folder, name, method, number), runs[2:])
+                for number, runs in enumerate(people)
             ]
             proba, states = map(np.concatenate, zip(*own, strict=True))
             total, done, wrong, n_attempts = count_all(own, 0.05)
             once = count_all(own, 0.05, tries=1)
+            whole = pd.DataFrame(count_intentions(*each, 0.05) for each in own).sum()
             rows.append(
                 [
                     name,
@@ -299,6 +321,7 @@ def sure(options):
                     f"{-np.log(proba[range(len(states)), states]).mean():.2f}",
                     f"{wrong} of {done + wrong}",
                     f"{100 * done / total:.0f} % of {total}",
+                    f"{100 * whole.carried_out / whole.intentions:.0f} %",
                     f"{100 * once[1] / once[0]:.0f} %",
                     f"{n_attempts / total:.1f}",
                 ]
@@ -319,7 +342,13 @@ def sure(options):
         share, test = 100 * (done + wrong) / total, f"{name}, shuffled cues, decided"
         note_target(test, f"{share:.1f} % of {total}", 5, share <= 5)
     header = ["data", "method", "wrong, every cue decided", "log loss"]
-    header += ["wrong, of those decided", "carried out", "with one attempt", "attempts"]
+    header += [
+        "wrong, of those decided",
+        "carried out",
+        "of those begun in time",
+        "with one attempt",
+        "attempts",
+    ]
     print_table("At error_rate=0.05, with up to three attempts", header, rows)
     _, done, wrong, _ = sum(
         count_all(results[n, "own"], 0.05) for n in LEAST_CARRIED_OUT

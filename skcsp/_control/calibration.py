@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 from scipy.stats import norm
 
-from .decisions import Cued
+from .decisions import steps_to_read
 from .evidence import Calibration, Steps, Tracker, contrasts
 from .truth import UNKNOWN
 from .windows import Windows
@@ -48,7 +48,7 @@ def calibrate(
     calibration = _fit_gaussians(windows, np.vstack([s.scores for s in replayed]), seen)
     if len(windows.classes) == 1 and windows.has_cued_rest:
         steps = replay(windows, scores, calibration)
-        calibration.boundary = _find_boundary(windows, steps, seen)
+        calibration.boundary, calibration.slope = _part_cues(windows, steps, seen)
 
     # Without tasks, the tracker takes part of their absence for drift. So the rest
     # between the cues is strung together, and replayed alone.
@@ -93,22 +93,32 @@ def replay(
     ]
 
 
-def _find_boundary(windows: Windows, steps: list[Steps], seen: np.ndarray) -> float:
-    """Return the log ratio midway between a single class's cues and those of rest.
+def _part_cues(
+    windows: Windows, steps: list[Steps], seen: np.ndarray
+) -> tuple[float, float]:
+    """Return the boundary between a single class's cues and rest's, and its slope.
 
     A cued rest is more alert than the pauses, which make up most of rest in training.
+    So the log ratios have an offset, and may tell only that some cue is on. The slope
+    is the usual one, unless the two kinds of cue differ clearly less than that.
     """
     means: list[list[float]] = [[], []]
-    rule = Cued(np.array(windows.classes), windows.seconds, windows.step)
+    timing = windows.seconds, windows.step
     for rows, truth, own in zip(
         windows.by_recording(), windows.truths, steps, strict=True
     ):
         log_ratios = np.where(seen[rows], own.log_ratios[:, 0], np.nan)
         for state, found in enumerate(means):
             for cue in truth.cues_of([state]):
-                read = log_ratios[rule.steps_of(windows.times[rows], *cue)]
+                read = log_ratios[steps_to_read(windows.times[rows], *cue, *timing)]
                 found += [read.mean()] if len(read) and np.isfinite(read).all() else []
-    return float(np.mean(means[0]) + np.mean(means[1])) / 2 if all(means) else 0.0
+    if min(map(len, means)) < 2:
+        return 0.0, Calibration.slope
+    task, rest = map(np.mean, means)
+    variance = np.mean([np.var(each, ddof=1) for each in means]) + 1e-12
+    error = np.sqrt(variance * sum(1 / len(each) for each in means))
+    steepest = (max(task - rest, 0) + error) / variance
+    return float(task + rest) / 2, min(float(steepest), Calibration.slope)
 
 
 def _fit_gaussians(

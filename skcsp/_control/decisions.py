@@ -6,15 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from .evidence import Steps
+from .evidence import Calibration, Steps
 
 # A cue is read from the first window that lies wholly inside it, and a short one for
 # at least this share of its time.
 _LEAST_READ = 0.25
 _ROUNDING = 1e-9  # seconds
-# A cue holds more signal than a window, so the mean of its windows' log ratios is too
-# modest by about this factor. It was read from the log loss on the benchmarks' data.
-_CUE_OVER_WINDOW = 1.5
 UNSURE = "unsure"
 
 
@@ -72,6 +69,14 @@ class _Attempt:
     reason: str = ""
 
 
+def steps_to_read(
+    times: np.ndarray, onset: float, duration: float, window: float, step: float
+) -> slice:
+    """Return which of some steps are read for a cue."""
+    read, end = max(duration - window, _LEAST_READ * duration, step), onset + duration
+    return slice(*np.searchsorted(times, [end - read - _ROUNDING, end + _ROUNDING]))
+
+
 def is_sure(proba: np.ndarray, error_rate: float) -> np.ndarray:
     """Tell where the likeliest state is likely enough, as in Wald's sequential test."""
     return np.sort(proba)[..., :-1].sum(axis=-1) < error_rate
@@ -85,11 +90,11 @@ class Cued:
         classes: np.ndarray,
         window: float,
         step: float,
-        boundary: float = 0.0,
+        calibration: Calibration,
         error_rate: float | None = None,
     ) -> None:
         self.classes, self._window, self._step = classes, window, step
-        self._boundary, self._error_rate = boundary, error_rate
+        self._calibration, self._error_rate = calibration, error_rate
         self._attempts: list[_Attempt] = []
         # For the present intention. Only a single class has rest as its alternative.
         self._evidence = np.zeros(max(len(classes), 2))
@@ -97,12 +102,6 @@ class Cued:
     def add(self, onset: float, duration: float, again: bool = False) -> None:
         """Await the steps of a cue."""
         self._attempts.append(_Attempt(float(onset), float(duration), again))
-
-    def steps_of(self, times: np.ndarray, onset: float, duration: float) -> slice:
-        """Return which of some steps are read for a cue."""
-        read = max(duration - self._window, _LEAST_READ * duration, self._step)
-        end = onset + duration
-        return slice(*np.searchsorted(times, [end - read - _ROUNDING, end + _ROUNDING]))
 
     def decisions(
         self, times: np.ndarray, steps: Steps, reasons: list[str]
@@ -112,7 +111,9 @@ class Cued:
         horizon = times + self._step - _ROUNDING
         over, waiting = [], []
         for attempt in self._attempts:
-            own = self.steps_of(times, attempt.onset, attempt.duration)
+            own = steps_to_read(
+                times, attempt.onset, attempt.duration, self._window, self._step
+            )
             attempt.log_ratios.extend(steps.log_ratios[own])
             attempt.reason = next(filter(None, [attempt.reason, *reasons[own]]), "")
             if horizon[-1] > (end := attempt.onset + attempt.duration):
@@ -132,8 +133,10 @@ class Cued:
         if not attempt.log_ratios:
             reason = "no step: the cue was over before the next one"
         if not reason:
-            log_ratios = np.mean(attempt.log_ratios, axis=0) - self._boundary
-            self._evidence[: len(log_ratios)] += _CUE_OVER_WINDOW * log_ratios
+            log_ratios = (
+                np.mean(attempt.log_ratios, axis=0) - self._calibration.boundary
+            )
+            self._evidence[: len(log_ratios)] += self._calibration.slope * log_ratios
         proba, best = softmax(self._evidence), self._evidence.argmax()
         is_rest = len(self.classes) == 1 and self._evidence[0] <= 0
         if not reason and self._error_rate is not None:

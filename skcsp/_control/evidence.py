@@ -40,7 +40,9 @@ class Calibration:
     rest_mean: np.ndarray | float = 0.0
     rest_std: np.ndarray | float = 1.0
     drift_seconds: float = _DRIFT_SECONDS
-    # With one class, the log ratio midway between its cues and those of rest.
+    # A cue's log odds are slope * (its windows' mean log ratio - boundary). It holds
+    # more signal than one window, by a factor that was read from the benchmarks.
+    slope: float = 1.5
     boundary: float = 0.0
 
     def as_evidence(self, log_ratios: np.ndarray | float) -> np.ndarray:

@@ -34,7 +34,7 @@ _MAINS, _HARMONICS = (50, 60), (2, 3)
 _LOWEST_HUM = 35  # Hz; at a rate of 100 Hz, hum of 60 Hz appears at 40
 # Sound channels may carry ten times more hum than EEG. A loose one also loses its EEG:
 # to the first share at once, or to the second for longer than sound rhythms pause.
-_RHYTHMS_LOST, _RHYTHMS_WEAK, _HUM_OVER_RHYTHMS = 1 / 10, 1 / 5, 6
+_RHYTHMS_LOST, _RHYTHMS_WEAK, _HUM_OVER_RHYTHMS = 1 / 7, 1 / 4, 6
 # Or it picks up so many times more hum than the others, where it did not before.
 _HUM_STANDS_OUT = 8
 

@@ -71,7 +71,7 @@ class Forecast:
         def of_recording(rows: np.ndarray, truth: Truth, steps: Any) -> _Replay:
             given = windows.times[rows], steps, windows.reasons[rows].tolist()
             truth = self._only(fold, truth, rows)
-            rule = Cued(classes, windows.seconds, windows.step, calibration.boundary)
+            rule = Cued(classes, windows.seconds, windows.step, calibration)
             for cue in self._attempts(truth, rows):
                 rule.add(*cue)
 
@@ -91,8 +91,8 @@ class Forecast:
         times, is_own = self._windows.times[rows], self._folds[rows] == fold
         first = np.searchsorted(times, truth.starts + 1e-9).clip(max=len(rows) - 1)
         last = np.maximum(np.searchsorted(times, truth.stops + 1e-9) - 1, first)
-        ticks = np.arange(1, len(truth.scored) + 1) / TICKS
-        by_tick = is_own[np.searchsorted(times, ticks).clip(max=len(rows) - 1)]
+        ticks = np.rint(times[:-1] * TICKS).astype(int)
+        by_tick = np.repeat(is_own, np.diff(ticks, prepend=0, append=len(truth.scored)))
         counted = is_own[first] & is_own[last]
         return truth._replace(counted=counted, scored=truth.scored & by_tick)
 

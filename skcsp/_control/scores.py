@@ -134,16 +134,17 @@ def score_outputs(
 ) -> ControlScores:
     """Score the outputs of several recordings together."""
     pairs = list(zip(outputs, truths, strict=True))
-    error, silent, n_ticks = np.sum([_squared_errors(*pair) for pair in pairs], axis=0)
+    error, silent, n_ticks, at_rest = np.sum(
+        [_squared_errors(*pair) for pair in pairs], axis=0
+    )
     delays: list[float] = []
     n_cues = wrong = false = 0
-    minutes = chance_hits = 0.0
+    chance_hits = 0.0
     for output, truth in pairs:
         rest = len(output.classes)
         is_task = (truth.states != rest) & (truth.states != UNKNOWN)
         n_cues += int((is_task & truth.counted).sum())
         chance_hits += _hits_by_chance(output, truth, is_task & truth.counted)
-        minutes += (_states_by_tick(truth) == rest).sum() / TICKS / 60
         answered = set()
         for time, name in output.commands:
             state = output.classes.tolist().index(name)
@@ -171,7 +172,7 @@ def score_outputs(
         len(delays),
         wrong,
         false,
-        _ratio(false, minutes),
+        _ratio(false, at_rest / TICKS / 60),
         float(np.median(delays)) if delays else np.nan,
         chance_hits=float(chance_hits),
         hits_interval=wilson_interval(len(delays), n_cues, independent),
@@ -227,23 +228,26 @@ def _hits_by_chance(output: ControlOutput, truth: Truth, cues: np.ndarray) -> fl
     return (np.minimum(waits, spans) * is_right).sum() / truth.stops[-1]
 
 
-def _states_by_tick(truth: Truth) -> np.ndarray:
-    return truth.states_at(np.arange(1, len(truth.scored) + 1) / TICKS)
+def _squared_errors(output: ControlOutput, truth: Truth) -> tuple[float, ...]:
+    """Sum the errors of the output and of silence, the scored ticks, and those of rest.
 
-
-def _squared_errors(output: ControlOutput, truth: Truth) -> tuple[float, float, int]:
-    """Sum over the scored ticks. A step holds until the next; before the first, 0."""
+    A step holds until the next; before the first, the output is 0.
+    """
     n_classes = len(output.classes)
     # What each state should put out.
     targets = (
         np.array([[-1], [1], [0]]) if n_classes == 2 else np.eye(n_classes + 1)[:, :-1]
     )
-    states = _states_by_tick(truth)
-    (ticks,) = np.nonzero(states != UNKNOWN)
-    steps = np.searchsorted(np.rint(output.times * TICKS), ticks, side="right")
-    held = np.vstack([targets[-1], output.proba @ targets])[steps]
-    wanted = targets[states[ticks]]
-    return ((held - wanted) ** 2).sum(), (wanted**2).sum(), len(ticks)
+    steps, starts = (
+        np.rint(t * TICKS).astype(int) for t in (output.times, truth.starts)
+    )
+    edges = np.union1d(starts, steps[steps < len(truth.scored)])
+    states = truth.states[np.searchsorted(starts, edges, "right") - 1]
+    ticks = np.add.reduceat(truth.scored, edges, dtype=int) * (states != UNKNOWN)
+    held = np.vstack([targets[-1], output.proba @ targets])
+    errors = held[np.searchsorted(steps, edges, "right")] - (wanted := targets[states])
+    sums = (ticks @ (each**2).sum(axis=1) for each in (errors, wanted))
+    return *sums, ticks.sum(), ticks[states == n_classes].sum()
 
 
 def _ratio(total: float, count: float) -> float:

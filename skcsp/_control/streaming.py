@@ -109,7 +109,7 @@ class ControlStream:
             model.classes,
             model.n_times / model.sfreq,
             step,
-            calibration.boundary,
+            calibration,
             error_rate,
         )
         self._window = np.zeros((model.used.sum(), model.n_times))

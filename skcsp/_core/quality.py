@@ -73,6 +73,11 @@ def are_nearly_flat(amplitudes: np.ndarray, typical: float) -> np.ndarray:
     return amplitudes * _NEARLY_FLAT_BELOW < typical
 
 
+def have_gone_flat(ratios: np.ndarray, typical: np.ndarray) -> np.ndarray:
+    """Tell which channels are flat, by their amplitudes over those in training."""
+    return ratios * _CHANGE <= typical
+
+
 def in_other_unit(amplitudes: ArrayLike, expected: float = _USUAL_EEG) -> np.ndarray:
     """Tell which amplitudes only another unit explains; by default, than volts."""
     ratios = np.divide(amplitudes, expected)
@@ -153,7 +158,7 @@ def warn_of_other_amplitudes(
     ratios = np.asarray(amplitudes)[:, used] / expected[used]
     levels = np.median(ratios, axis=1)
 
-    flat = ratios * _CHANGE <= levels[:, np.newaxis]
+    flat = have_gone_flat(ratios, levels[:, np.newaxis])
     if flat.any():
         names = [ch_names[c] if ch_names else str(c) for c in used[flat.any(axis=0)]]
         warnings.warn(

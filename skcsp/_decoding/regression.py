@@ -83,7 +83,8 @@ def prior(columns: Columns, kind: str) -> Arrays:
     slope = _LOG_ODDS_PER_UNIT * np.average(_SLOPES, weights=_SLOPE_PRIORS)
     if kind != "mirrored":
         slope *= _UNDER_DRIFT
-    reliance = np.eye(len(MEMBERS))[int(kind != "mirrored")]
+    lateral = {"mirrored": 1, "unknown": 0.5, "other": 0}[kind]
+    reliance = np.array([lateral, 1 - lateral, 0, 0])
     return _discriminant(columns, slope=float(slope), reliance=reliance)
 
 

@@ -11,12 +11,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.channels import list_names
-from .._core.quality import are_flat
+from .._core.quality import have_gone_flat
 from .predictor import Arrays
 
 # An electrode is replaced from this multiple of its usual unexplained variance on.
 _LIMIT = 2
-_FEWEST_TRIALS = 5  # of which to say that an electrode stays bad
+# Sound electrodes are replaced now and then, and in some runs often. One is named if it
+# is replaced in nearly all of several trials, or is far beyond the limit in most.
+_FEWEST_TRIALS, _NEARLY_ALL, _FAR_BEYOND = 5, 0.9, 20
 
 
 def usual_unexplained(
@@ -56,7 +58,10 @@ def repair(
     The mask has a row for each trial, and includes the electrodes ``known`` as bad.
     """
     band, most = session["widest_band"], most_to_replace(session)
-    bad = np.zeros(covariances.shape[::2], bool) if known is None else known.copy()
+    bad = np.zeros(covariances.shape[::2], bool) if known is None else known
+    # A flat electrode is bad even where the others predict too little to show it.
+    flat = bad | _are_flat(session, covariances)
+    bad = np.where(flat.sum(axis=1, keepdims=True) <= most, flat, bad)
     suspect = _excess(session, covariances[:, band]).max(axis=1) > _LIMIT
     rows = np.flatnonzero((suspect | bad.any(axis=1)) & bool(most))
     repaired = covariances.copy() if len(rows) else covariances
@@ -94,10 +99,11 @@ def warn_of_repairs(
 ) -> None:
     """Name the electrodes that were flat, or that were replaced in most trials."""
     names = np.array(ch_names or list(map(str, range(bad.shape[1]))))
-    amplitudes = np.sqrt(covariances.diagonal(0, 2, 3).sum(axis=1))
-    flat = bad & are_flat(amplitudes, session["amplitudes"])
-    # Sound trials have an electrode replaced now and then, so it takes clearly most.
-    stays = bad.sum(axis=0) > max((len(bad) + len(bad) ** 0.5) / 2, _FEWEST_TRIALS - 1)
+    flat = bad & _are_flat(session, covariances)
+    shares = bad.mean(axis=0) * (len(bad) >= _FEWEST_TRIALS)
+    if (stays := shares > 0.5).any():
+        excess = _excess(session, covariances[:, session["widest_band"]])
+        stays &= (shares >= _NEARLY_ALL) | (np.median(excess, axis=0) > _FAR_BEYOND)
     for fault, trials in [
         ("flat", flat),
         (
@@ -115,6 +121,19 @@ def warn_of_repairs(
             )
 
 
+def _are_flat(session: Arrays, covariances: np.ndarray) -> np.ndarray:
+    band, is_used = session["widest_band"], session["unexplained"] > 0
+    usual = np.where(is_used, session["reference"][band].diagonal(), np.inf)
+    ratios = np.sqrt(covariances[:, band].diagonal(0, 1, 2) / usual)
+    return is_used & have_gone_flat(ratios, _median(ratios[:, is_used]))
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    """Keep the last axis. On a live step's few values, NumPy's is far slower."""
+    ordered, size = np.sort(values), values.shape[-1]
+    return (ordered[..., [(size - 1) // 2]] + ordered[..., [size // 2]]) / 2
+
+
 def _unexplained(session: Arrays, covariances: np.ndarray) -> np.ndarray:
     """Return diag(P C P) / diag(P), with P the inverse of R within its rank."""
     whitening = session["whitening"][session["widest_band"]]
@@ -128,10 +147,7 @@ def _excess(session: Arrays, covariances: np.ndarray) -> np.ndarray:
     is_used = session["unexplained"] > 0
     ratios = _unexplained(session, covariances)
     ratios /= np.where(is_used, session["unexplained"], np.inf)
-    ordered = np.sort(ratios[..., is_used])
-    low, high = (ordered.shape[-1] - 1) // 2, ordered.shape[-1] // 2
-    median = (ordered[..., low] + ordered[..., high]) / 2  # np.median is far slower
-    return ratios / np.maximum(median, 1)[..., np.newaxis]
+    return ratios / np.maximum(_median(ratios[..., is_used]), 1)
 
 
 def _predictors(whitening: np.ndarray, bad: np.ndarray) -> np.ndarray:

@@ -116,7 +116,8 @@ def _predictor_1_1(reference: Any, discriminants: list[Any]) -> State:
         "sfreq": reference.sfreq,
         "bands": reference.bands,
         "n_times": reference.n_times,
-        "amplitudes": reference.amplitudes,
+        # It kept those of the first band, and today's are over all bands.
+        "amplitudes": reference.amplitudes * np.sqrt(level.sum() / level[0]),
         "whitening": np.sqrt(kept) * scaled @ to_axes,
         "power_weights": to_axes[0].T @ to_axes[0] / variances.shape[1],
         "shrinkage": _SHRINKAGE_1_1 * scaled @ scaled.mT,

@@ -73,8 +73,8 @@ def test_training_on_noise_warns(run):
     session(0, depth=0).save("noise_raw.fif", verbose=False)
     result = run("train noise_raw.fif -o m.skcsp")
     (warning,) = result.errors
-    assert "hardly better than silence" in warning
-    assert "next to nothing" in warning
+    assert "Nothing was found" in warning
+    assert "--false-rate" not in warning
     assert "not clearly above the 50 % of chance" in result.out
 
 
@@ -136,6 +136,8 @@ def test_cues_of_other_classes_are_not_scored(run, files):
         ("train run_raw.fif -o m.skcsp --method tangent-space", 1, "cannot hold"),
         ("train run_raw.fif -o m.skcsp --classifier lda", 2, "needs a --method"),
         ("decode model.skcsp", 2, "either a FILE or --lsl"),
+        ("decode model.skcsp run_raw.fif --error-rate 0.05", 2, "needs --cued"),
+        ("decode model.skcsp run_raw.fif --cued --error-rate 5", 2, "below 0.5"),
         ("decode model.skcsp --lsl a --report a.html", 2, "--report needs a FILE"),
         ("decode model.skcsp run_raw.fif --markers a", 2, "--markers needs --lsl"),
         ("decode run_raw.fif model.skcsp", 1, "no model file"),
@@ -164,3 +166,44 @@ def test_train_says_that_it_replaces_a_model(run):
     first, second = (run("train run*.fif -o a.skcsp --step 0.5") for _ in range(2))
     assert (first.status, first.errors, second.status) == (0, [], 0)
     assert second.errors == ["skcsp: note: Replaced the model that was in a.skcsp."]
+
+
+def test_one_class_of_noise_is_not_advised_a_higher_rate(run):
+    session(0, 20, ["left"], depth=0).save("noise_raw.fif", verbose=False)
+    result = run("train noise_raw.fif -o m.skcsp --step 0.5")
+    (warning,) = result.errors
+    assert ("Nothing was found" in warning, "--false-rate" in warning) == (True, False)
+    scores = skcsp.load("m.skcsp").tradeoff_[8]
+    row = next(line for line in result.out.splitlines() if line.split()[:1] == ["8"])
+    assert f" {100 * scores.chance_hits / 20:.0f} % " in row
+    assert scores.hits_interval[0] < scores.chance_hits / 20 < scores.hits_interval[1]
+    assert "of the attempts at rest" in result.out
+
+
+def test_sure_commands_and_repair_reach_the_csv_and_the_report(run):
+    session(0, 30, depth=0.2).save("run_raw.fif", verbose=False)
+    raw = session(1, 10, depth=0.2)
+    raw.apply_function(lambda x: 0 * x, ["Pz"]).save("next_raw.fif", verbose=False)
+    trained = run("train run_raw.fif -o m.skcsp --step 0.5")
+    counts = skcsp.load("m.skcsp").intentions_[0.05]
+    assert f"{counts['carried_out']} of {counts['intentions']}" in trained.out
+    assert "without Pz, decode with" in run("decode m.skcsp next_raw.fif").out
+    result = run(
+        "decode m.skcsp next_raw.fif --cued --error-rate 0.05 --repair",
+        "--csv a.csv --report a.html",
+    )
+    output = skcsp.load("m.skcsp").decode(
+        "next_raw.fif", cued=True, error_rate=0.05, repair=True
+    )
+    assert 0 < result.out.count("(no command: unsure") == 10 - len(output.commands) < 10
+    assert "did without Pz in 100 %" in result.out
+    rows, page = read_csv("a.csv"), Path("a.html").read_text(encoding="utf-8")
+    assert all("Pz" in row["repaired"] for row in rows)
+    decided = [row for row in rows if row["cue_p_left"]]
+    for row, each, proba in zip(
+        decided, output.decisions, output.cue_proba, strict=True
+    ):
+        assert (row["command"], row["cue_reason"]) == each[2:]
+        assert float(row["cue_p_right"]) == pytest.approx(proba[1], abs=1e-4)
+        assert f"<td>{proba[0]:.2f}</td><td>{proba[1]:.2f}</td>" in page
+    assert "trained on, and not of next_raw.fif" in page

@@ -128,3 +128,62 @@ def test_training_passes_over_faults_dead_channels_and_other_cues():
     with pytest.warns(UserWarning, match="Pz is flat"):
         controller.fit(with_signal(raw, signal))
     assert_follows(controller, session(1, 9, ("left", "right", "foot")))
+
+
+def hummed(raw, microvolts, hertz, start=0):
+    gains = np.linspace(0.5, 1, len(raw.ch_names))[:, np.newaxis]
+    wave = np.sin(2 * np.pi * hertz * raw.times + 3 * gains) * (raw.times >= start)
+    return raw.get_data() + 1e-6 * microvolts * gains * wave
+
+
+@pytest.mark.parametrize(
+    ("sfreq", "hertz"), [(100, 60), (125, 50), (160, 60.1), (250, 59.9), (500, 100)]
+)
+@pytest.mark.parametrize("microvolts", [30, 200])
+def test_hum_on_all_channels_changes_nothing(sfreq, hertz, microvolts):
+    controller = skcsp.Controller(**QUICK).fit(session(0, 8, sfreq=sfreq))
+    raw = session(1, 12, sfreq=sfreq)
+    before = controller.decode(raw)
+    signal = hummed(raw, microvolts, hertz, start=2)
+    after = controller.stream().push(signal)
+    later = after.times > 4.2
+    assert not any(np.array(after.reasons)[later])
+    assert abs(after.proba - before.proba)[later].mean() < 0.02
+
+    # An artefact and a lost EEG still show beneath it.
+    signal[7, 80 * sfreq : 81 * sfreq] += 30 * raw.get_data(7)[0, :sfreq]
+    signal[2, 90 * sfreq :] -= 0.9 * raw.get_data(2)[0, 90 * sfreq :]
+    output = controller.stream().push(signal)
+    reasons = np.array(output.reasons)
+    assert set(reasons[abs(output.times - 81.5) < 1]) == {"artefact: Pz"}
+    assert np.mean(reasons[output.times > 93] == "hum: C3") > 0.9
+
+
+def test_hum_may_end_after_training():
+    raw = session(0, 12, sfreq=125)
+    controller = skcsp.Controller(**QUICK).fit(with_signal(raw, hummed(raw, 300, 50)))
+    assert_follows(controller, session(1, 8, sfreq=125))
+
+
+def test_an_electrode_that_picks_up_far_more_hum_than_the_others_is_named():
+    controller = skcsp.Controller(**QUICK).fit(session(0, 8, sfreq=160))
+    raw = session(1, 3, sfreq=160)
+    signal = raw.get_data()
+    signal[2] = 4e-4 * np.sin(2 * np.pi * 60 * raw.times) + signal[2, ::-1]
+    assert set(controller.stream().push(signal).reasons) == {"hum: C3"}
+
+
+def test_hum_refuses_no_more_of_a_real_run(data_dir):
+    train, test = (
+        skcsp.read_recording(
+            data_dir / "grasp" / f"sub-02_task-MIvsRest_run-{run}_eeg.edf",
+            classes={"right": "grasp", "tongue": "rest"},
+        ).pick("eeg")
+        for run in (1, 3)
+    )
+    controller = skcsp.Controller(step=0.5).fit(train)
+    refused = [
+        np.mean(np.array(controller.stream().push(hummed(test, uv, 50)).reasons) != "")
+        for uv in (0, 56, 141)
+    ]
+    assert max(refused) <= refused[0] + 0.02

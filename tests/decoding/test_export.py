@@ -34,8 +34,11 @@ def by_the_manual(X, arrays, folder):
         return np.array([names["probabilities"](x, dict(file)) for x in X])
 
 
+@pytest.mark.filterwarnings("ignore:Channel C4 is flat")
 @pytest.mark.parametrize("n_times", [40, 201, None])
-@pytest.mark.parametrize("case", ["three", "no labels", "adapted", "average", "bands"])
+@pytest.mark.parametrize(
+    "case", ["three", "no labels", "adapted", "average", "bands", "faults", "no repair"]
+)
 def test_the_manual_s_recipe_gives_the_probabilities(case, n_times, tmp_path):
     classes = ("left", "right", "feet")[: 2 + (case == "three")]
     trials = simulated(15, ch_names=CAP, classes=classes, band=None)
@@ -48,6 +51,11 @@ def test_the_manual_s_recipe_gives_the_probabilities(case, n_times, tmp_path):
     decoder.fit(X[:20, :, :256], None if case == "no labels" else y[:20])
     if case == "adapted":
         decoder.adapt(X := 3 * X[10:], y[10:])
+    if case in ("faults", "no repair"):
+        decoder.set_params(repair=case == "faults")
+        X[::3, 2] *= 3
+        X[1::3, 4] *= 1e-3
+        X[::2, 5] += X[::-2, 0]
     expected = decoder.predict_proba(X := X[..., :n_times])
     assert expected.std(axis=0).min() > 0.005
     assert_allclose(

@@ -28,6 +28,8 @@ from .test_design import fits_of
 
 SESSIONS = np.arange(48) // 12
 ALIGNED_CSP = make_pipeline(Align(), CSP(1), LinearDiscriminantAnalysis())
+# Without groups, the decoder notices that the sessions differ in their gains.
+not_aligned = pytest.mark.filterwarnings("ignore:.*(times as large|louder or weaker)")
 
 
 def sessions_of_other_gains(n_classes=2):
@@ -81,6 +83,7 @@ def test_groups_reach_the_alignment_under_any_scorer(estimator, routing):
         assert "it aligns its test trials" in result.notes[0][1]
 
 
+@not_aligned
 def test_the_csv_marks_the_rows_that_saw_their_test_trials(tmp_path):
     trials = sessions_of_other_gains()
     with config_context(enable_metadata_routing=True):
@@ -131,6 +134,7 @@ def test_groups_too_small_to_align_only_split():
         (2, {"test": SESSIONS == 3}),
     ],
 )
+@not_aligned
 def test_the_decoder_s_short_cuts_change_no_score(n_classes, design):
     trials = sessions_of_other_gains(n_classes)
     estimators = {"short": Decoder(), "plain": make_pipeline(Decoder())}
@@ -152,6 +156,7 @@ def test_the_decoder_s_permutations_equal_those_of_scikit_learn():
 
 
 @pytest.mark.parametrize("design", [{"cv": 4}, {"cv": LeaveOneGroupOut()}])
+@not_aligned
 def test_permutations_share_the_decoder_s_features(design, monkeypatch):
     calls, align = [], BandTrials.align
     counting = staticmethod(lambda *x: calls.append(len(x[0])) or align(*x))
@@ -163,6 +168,7 @@ def test_permutations_share_the_decoder_s_features(design, monkeypatch):
     assert len(calls) == 2 * 4 * n_sessions  # for the true labels, and for all others
 
 
+@not_aligned
 def test_with_a_decoder_labels_are_shuffled_within_stratified_folds():
     trials = sessions_of_other_gains()
     y = np.random.default_rng(0).permutation(trials.y)
