@@ -1,11 +1,12 @@
 """The decoder's accuracy with no labels, with few and with many, beside pyriemann.
 
-Prints the tables of docs/decoder.md on few labels, and draws docs/learning.png.
+Prints the tables of docs/results.md on few labels, and draws docs/learning.png.
 """
 
 import argparse
 import warnings
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -115,6 +116,44 @@ def score_decoder(X, y, names, sfreq, seed):
     )
 
 
+def score_few_labels(X, y, names, sfreq):
+    """Return the log loss of fit and of adapt, on a few trials without and with labels.
+
+    adapt follows a fit on the first half of the trials.
+    """
+    decoder = skcsp.Decoder(sfreq, ch_names=names)
+    decoder.set_params(imagery=decoder.fit(X[:20], y[:20]).imagery_)
+    rows, half, losses = np.arange(len(y)), len(y) // 2, {}
+    methods = {"fit": (clone(decoder).fit, rows)}
+    methods["adapt"] = decoder.fit(X[:half], y[:half]).adapt, rows[half:]
+    for (name, (learn, own)), size in product(methods.items(), (4, 10)):
+        few = first_of_each_class(y, own, size)
+        test = np.setdiff1d(own, few)
+        with warnings.catch_warnings(action="ignore"):
+            losses[f"`{name}`, {size} trials"] = [
+                assess(learn(X[few], labels), X[test], y[test])[1]
+                for labels in (None, y[few])
+            ]
+    return losses
+
+
+def report_few_labels(sets):
+    losses = {title: by_person(people, score_few_labels) for title, people in sets}
+    means = np.array(
+        [[x.mean(axis=0) for x in own.values()] for own in losses.values()]
+    )
+    rows = [
+        [title, *("{:.3f}, {:.3f}".format(*pair) for pair in row)]
+        for title, row in zip(
+            [*losses, "mean"], [*means, means.mean(axis=0)], strict=True
+        )
+    ]
+    header = ["data", *next(iter(losses.values()))]
+    print_table("Log loss without and with the labels", header, rows)
+    is_met = (np.diff(means.mean(axis=0)) <= 0).all()
+    print(f"\nLabels raise no mean: {'met' if is_met else 'MISSED'}")
+
+
 def by_person(people, scorer):
     """Return, for each key of the scorer's results, an array with a row a person."""
     results = [[scorer(*each) for each in person] for person in people]
@@ -215,7 +254,9 @@ def main():
     parser.add_argument("--figure", type=Path, help="where to draw the learning curves")
     options = parser.parse_args()
     mne.set_log_level("error")
-    results = {title: measure(people) for title, people in data_sets(options.folder)}
+    sets = list(data_sets(options.folder))
+    report_few_labels(sets)
+    results = {title: measure(people) for title, people in sets}
     report(results)
     if options.figure:
         draw(results, options.figure)

@@ -17,6 +17,8 @@ from ._decoding.decoder import make_decoder as make_decoder
 from ._decoding.features import TangentFeatures as TangentFeatures
 from ._evaluation.compare import compare as compare
 from ._evaluation.comparison import Comparison as Comparison
+from ._evaluation.controls import ImageryCheck as ImageryCheck
+from ._evaluation.controls import check_imagery as check_imagery
 from ._model_file.estimators import load as load
 from ._model_file.estimators import save as save
 from ._preprocessing.alignment import Align as Align

@@ -18,6 +18,7 @@ from .._decoding.bands import SHORTEST_TRIAL
 from .._recordings.channels import Picks, select_channels, standardise_channels
 from .._recordings.classes import Classes, class_names
 from .._recordings.errors import naming, warn_about
+from .._recordings.raws import as_raw, name_of, read_all
 from .._storage.migrations import upgrade_state
 from .calibration import ThresholdCurve, calibrate
 from .classifier import fit_classifier
@@ -25,7 +26,7 @@ from .detector import align_windows, fit_detector
 from .faults import summarise_faults
 from .forecast import Forecast
 from .output import ControlOutput, join_outputs
-from .signals import Signal, as_raw, name_of, read_all
+from .signals import Signal
 from .streaming import ControlStream
 from .truth import cue_times, find_truth, is_rest, named_cues, task_cues
 from .windows import Windows

@@ -11,10 +11,10 @@ import numpy as np
 from .._core.estimator import public
 from .._recordings.classes import Classes
 from .._recordings.errors import naming
+from .._recordings.raws import as_raw, name_of
 from .decisions import Cued, Decision, SelfPaced
 from .evidence import Steps
 from .scores import ControlScores, score_outputs
-from .signals import as_raw, name_of
 from .truth import TICKS, Truth, find_truth
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._core.estimator import public
-from .._evaluation.statistics import wilson_interval
+from .._evaluation.statistics import CROSS_VALIDATED, wilson_interval
 from .decisions import UNSURE
 from .truth import TICKS, TRANSITION, UNKNOWN, Truth
 
@@ -163,8 +163,7 @@ def score_outputs(
             elif period not in answered:
                 delays.append(time - truth.starts[period])
             answered.add(period)
-    # Each cue helps to decode the others, which can double the variance of a count.
-    independent = 0.5 if is_cross_validated else 1
+    independent = CROSS_VALIDATED if is_cross_validated else 1
     return ControlScores(
         _ratio(error, n_ticks),
         _ratio(silent, n_ticks),

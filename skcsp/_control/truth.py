@@ -20,7 +20,7 @@ from .._recordings.events import (
     select_cues,
     spans,
 )
-from .signals import name_of
+from .._recordings.raws import name_of
 
 # Seconds after a change in which neither the old state nor the new one is demanded.
 TRANSITION = 1.0

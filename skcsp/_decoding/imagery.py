@@ -114,17 +114,22 @@ def expected_change(
     """
     if first is None or second is None or positions is None:
         return None
-    sites = standard_montage()["ch_pos"]
-    centres = np.array([(2 * sites[near] + sites[far]) / 3 for near, far in _AREAS])
-    if not are_sites(positions):
-        centres = to_head_frame(centres)
-    distances = np.linalg.norm(positions - centres[:, np.newaxis], axis=2)
-    distances = np.nan_to_num(distances / _AREA_WIDTH, nan=np.inf)
+    distances = distances_to_areas(positions) / _AREA_WIDTH
     covered = distances.min(axis=1) <= 2
     areas = np.exp(-(distances[covered] ** 2) / 2)
     areas /= areas.sum(axis=1, keepdims=True)
     change = np.subtract(EFFECTS[first], EFFECTS[second])[covered] @ areas
     return change if np.abs(change).max() > 1e-9 else None
+
+
+def distances_to_areas(positions: np.ndarray) -> np.ndarray:
+    """Return (n_areas, n_channels) in metres; infinite for unplaced electrodes."""
+    sites = standard_montage()["ch_pos"]
+    centres = np.array([(2 * sites[near] + sites[far]) / 3 for near, far in _AREAS])
+    if not are_sites(positions):
+        centres = to_head_frame(centres)
+    distances = np.linalg.norm(positions - centres[:, np.newaxis], axis=2)
+    return np.where(np.isnan(distances), np.inf, distances)
 
 
 def band_weights(bands: Bands) -> np.ndarray:

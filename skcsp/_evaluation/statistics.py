@@ -11,6 +11,9 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtri
 
+# In cross-validation, each trial helps to decode the others, which can double the
+# variance of a count. So only this share of the trials counts as independent.
+CROSS_VALIDATED = 0.5
 ALPHA = 0.05  # the conventional level of significance
 # Means of the same scores in another order differ by rounding, and must count as ties.
 TIE = 1e-12
