@@ -1,9 +1,10 @@
-"""What headsets and their programs call their columns. A new one is a row here.
+"""What headsets and their programs send, in files and streams. A new one is a row.
 
 Patterns are regular expressions, matched whatever the case.
 """
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 _END = r"(?![a-z])"
@@ -17,8 +18,8 @@ NOT_EEG = (
     (r"([a-z]+[ _-]?)?emg", "emg", "muscle"),
     (r"(marker|event)[ _]?(index|type|date|duration)", "misc", "details of markers"),
     (
-        r"(sti|stim|stimulus|status|trg|trig|trigger|mrk|mark|marker|event|cue|label"
-        r"|class|annotation|condition|target|trial_type)s?"
+        r"(hardware|device)?(sti|stim|stimulus|status|trg|trig|trigger|mrk|mark|marker"
+        r"|event|cue|label|class|annotation|condition|target|trial_type)s?"
         rf"(channel|code|value|valueint|id|hardware)?{_END}",
         "stim",
         "triggers",
@@ -52,7 +53,7 @@ NOT_EEG = (
     (rf"(bat|valid|dt){_END}|validation", "misc", "state of the device"),
     # Emotiv, by EmotivPRO's manual on CSV and EDF files
     (r"mot[._]", "misc", "motion"),
-    (r"interpolated|raw_?cq|(cq|eq)[._]", "misc", "state of the device"),
+    (r"interpolated?|raw_?cq|(cq|eq)[._]", "misc", "state of the device"),
     (r"fw(buffer|clock)|highbitflex|saturationflag", "misc", "state of the device"),
     (r"(pow|pm|mc|fe)[._]", "misc", "computed from the EEG"),
     # Muse, as Mind Monitor writes it
@@ -63,22 +64,32 @@ NOT_EEG = (
     # OpenBCI, as its GUI writes it
     (rf"(analog|digital) channel|(other|not used){_END}", "misc", "auxiliary input"),
 )
+# BrainFlow's boards whose leads go wherever the user puts them.
+LOOSE_LEADS = ("Cyton", "Ganglion", "NtlWifi", "PIEEG")
+# The whole name of a channel that counts samples or packets, and so shows their loss.
+COUNTER = (
+    r"(eeg\.)?(counter|cnt)|sample|(sample|packet|package)[ _]?(index|count(er)?|id"
+    r"|num(ber)?)"
+)
 
 
 class Device(NamedTuple):
-    """What a program's tables leave unsaid. Their EEG is in microvolts."""
+    """What a program's tables and streams leave unsaid. Their EEG is in microvolts."""
 
     name: str = ""
-    # In the file's name, the lines above the table, or the names joined by commas.
+    # In the file's name, the lines above the table, or the names joined by commas; or
+    # in a stream's source_id, or its type, channel count and rate, as "Data 17 250".
     signature: str = ""
     rates: tuple[float, ...] = ()  # in Hz, the most common first
     # Where given, a column is EEG only if its name is an electrode's or matches this.
     eeg: str = ""
     prefix: str = ""  # before the names of the electrodes
     sites: str = ""  # where the EEG channels lie, if their names do not say
-    # Without a row of names: those of the columns before the EEG, and of the EEG.
+    # Without a row of names: those of the columns before the EEG, and of the EEG,
+    # and in a stream those after it.
     leading: tuple[str, ...] = ()
     channels: tuple[str, ...] = ()
+    trailing: tuple[str, ...] = ()
     not_cues: str = ""  # the start of the device's own messages among the markers
     advice: str = ""  # for a table with too few rows a second to be EEG
 
@@ -93,14 +104,22 @@ DEVICES = (
     Device(
         "Unicorn",
         signature="^unicorn(rawdata)?recorder|cnt,bat|bat,valid|valid,bat|valid,dt"
-        "|validation.?indicator",
+        r"|validation.?indicator|^un-\d{4}\.\d\d\.\d+$|^data 17 250$",
         rates=(250,),
         sites="Fz C3 Cz C4 Pz PO7 Oz PO8",
         channels=tuple(f"EEG {number}" for number in range(1, 9)),
+        trailing=(
+            *(
+                f"{kind} {axis}"
+                for kind in ("Accelerometer", "Gyroscope")
+                for axis in "XYZ"
+            ),
+            *("Battery Level", "Counter", "Validation Indicator"),
+        ),
     ),
     Device(
         "Emotiv",
-        signature="headset type:|labels:.*counter|eeg.counter|counter,interpolated",
+        signature="headset type:|labels:.*counter|eeg.counter|counter,interpolate",
         eeg="[lr][a-q]",  # the wires of a Flex
     ),
     Device(
@@ -115,6 +134,12 @@ DEVICES = (
     Device("Muse", signature="timestamps,tp9,af7,af8,tp10", rates=(256, 220)),
     Device("OpenViBE", signature=r"^time:\d+hz"),
 )
+
+
+def find_counter(names: Sequence[str]) -> int | None:
+    """Return which channel counts the samples, if any does."""
+    found = (re.fullmatch(COUNTER, name.strip(), re.IGNORECASE) for name in names)
+    return next((at for at, match in enumerate(found) if match), None)
 
 
 def find_device(*texts: str) -> Device:

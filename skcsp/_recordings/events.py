@@ -59,7 +59,7 @@ def annotate_gaps(gaps: np.ndarray, sfreq: float, path: Path) -> mne.Annotations
     if len(gaps):
         warn_about(
             path,
-            f"The time stamps jump at {len(gaps)} places, first after "
+            f"The time stamps or the counter jump at {len(gaps)} places, first after "
             f"{gaps[0] / sfreq:.1f} s. No trial is cut across the missing samples.",
         )
     return annotate(gaps, GAP, sfreq)

@@ -8,8 +8,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .channels import recognise_channel
+from .devices import find_device
+from .units import parse_stream_unit
 
 _MARKER_TYPES = ("marker", "stim", "trig", "event", "annot", "cue")
+# In seconds. A zero that comes later than this after a code may be a class.
+_LONGEST_PULSE = 0.5
 _PADDED_NUMBER = re.compile(r"([-+]?\d+)\.0*")
 
 
@@ -53,6 +57,30 @@ def marker_streams(headers: Sequence[StreamHeader]) -> list[int]:
     return [at for at in found if headers[at].claims_markers] or found
 
 
+class Channels(NamedTuple):
+    """Each channel's label, type and unit, with "" for what is not stated."""
+
+    labels: list[str]
+    types: list[str]
+    units: list[str]
+
+
+def describe_channels(
+    stated: Channels, header: StreamHeader, source_id: str
+) -> Channels:
+    """Fill in what the table of devices knows and a stream leaves unsaid."""
+    labels, types, units = stated
+    shape = f"{header.type} {header.n_channels} {header.sfreq:g}"
+    device = find_device(source_id, shape, ",".join(labels))
+    sites = device.sites.split()
+    if not any(labels) and len(labels) in (len(sites), len(sites + [*device.trailing])):
+        labels = [*sites, *device.trailing][: len(labels)]
+    if device.name and not any(map(parse_stream_unit, units)):
+        is_eeg = [kind == "eeg" for kind in channel_kinds(labels, types)]
+        units = ["uV" if eeg else unit for eeg, unit in zip(is_eeg, units, strict=True)]
+    return Channels(labels, types, units)
+
+
 def channel_kinds(names: Sequence[str], types: Sequence[str]) -> list[str]:
     """Return MNE's type for each channel, from its label and its stated type."""
     stated = [word.strip().lower() for word in types]
@@ -71,3 +99,12 @@ def marker_name(values: Sequence[str | float]) -> str:
     texts = [v.strip() if isinstance(v, str) else f"{v:.12g}" for v in values]
     plain = (m[1] if (m := _PADDED_NUMBER.fullmatch(text)) else text for text in texts)
     return "/".join(filter(None, plain))
+
+
+def is_release(name: str, previous: str, seconds: float) -> bool:
+    """Tell whether a marker only says that the trigger of ``seconds`` ago has ended.
+
+    Brain Products' connectors send every change of the trigger lines, and OpenBCI's
+    GUI a zero at every sample without a marker.
+    """
+    return name == "0" and previous.lstrip("-").isdecimal() and seconds < _LONGEST_PULSE

@@ -1,5 +1,8 @@
 """The codes on a trigger channel."""
 
+import re
+from collections.abc import Mapping
+
 import numpy as np
 
 _EMPTY = -(2**31)  # stands for NaN, such as a table's empty cells
@@ -37,6 +40,15 @@ def find_levels(
         levels = levels & ~(int(idle) & _BIOSEMI_UPPER_INPUTS)
     texts = ["" if level == _EMPTY else f"{level + 0:.12g}" for level in levels]
     return starts, np.array(texts, str), is_cue
+
+
+def drop_interval_ends(signals: Mapping[str, np.ndarray]) -> None:
+    """Emotiv repeats a marker where its interval ends, with a negative index."""
+    by_key = {re.sub("[ _]", "", name).lower(): row for name, row in signals.items()}
+    index, code = by_key.get("markerindex"), by_key.get("markervalueint")
+    if index is not None and code is not None:
+        ends = np.flatnonzero(_as_codes(np.nan_to_num(index)) < 0)
+        code[ends] = code[ends - 1]
 
 
 def _as_codes(signal: np.ndarray) -> np.ndarray:

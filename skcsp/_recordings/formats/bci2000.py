@@ -5,6 +5,8 @@ too: for the gains, the offsets, the names, and the state that holds the cues.
 """
 
 import re
+from decimal import Decimal
+from itertools import zip_longest
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -20,6 +22,8 @@ from .contents import Contents, ReadOptions
 from .mne_readers import reading
 
 _SAMPLE_BYTES = {"int16": 2, "int32": 4, "float32": 4}
+_HERTZ = {"": 1, "k": 1000}
+_UNSET = ("%", "auto")  # the first is an empty text
 _STATE = re.compile(r"^(\w+) +(\d+) +\d+ +(\d+) +(\d+)\s*$", re.MULTILINE)
 _QUANTITY = re.compile(r"([-+.\d]+(?:[eE][-+]?\d+)?)(.*)")
 
@@ -47,10 +51,11 @@ def read_bci2000(path: Path, options: ReadOptions) -> Contents:
         n_signal = n_channels * _SAMPLE_BYTES[sizes.get("DataFormat", "int16")]
         frame = n_signal + int(sizes["StatevectorLen"])
         frames = np.fromfile(file, np.uint8, stored.n_times * frame).reshape(-1, frame)
-        gains, offsets, names = (
-            _read_list(header, name, n_channels)
-            for name in ("SourceChGain", "SourceChOffset", "ChannelNames")
+        gains, offsets = (
+            _for_each_channel(_read_list(header, name), n_channels)
+            for name in ("SourceChGain", "SourceChOffset")
         )
+        names, sfreq = _read_list(header, "ChannelNames"), _read_rate(header)
         volts = np.array([_in_volts(gain, options.volts_per_unit) for gain in gains])
         zeros = np.array(offsets or ["0"], float)
     if not (gains or options.volts_per_unit):
@@ -61,22 +66,35 @@ def read_bci2000(path: Path, options: ReadOptions) -> Contents:
         )
     volts = volts if gains else np.array([options.volts_per_unit or MICROVOLT])
     signals = (stored.get_data(range(n_channels)) - zeros[:, None]) * volts[:, None]
-    names = names or stored.ch_names[:n_channels]
+    named = zip_longest(names[:n_channels], stored.ch_names[:n_channels])
+    names = [own if name in (None, *_UNSET) else name for name, own in named]
     state = _cue_state(header, frames[:, n_signal:], options.stim_channel)
     kinds = ["eeg"] * n_channels + ["stim"] * len(state)
-    info = mne.create_info([*names, *state], stored.info["sfreq"], kinds)
+    info = mne.create_info([*names, *state], sfreq, kinds)
     type_by_name(info)
     return Contents(mne.io.RawArray(np.vstack([signals, *state.values()]), info))
 
 
-def _read_list(header: str, name: str, length: int) -> list[str]:
-    """Return a parameter's value for each channel, or nothing if it lacks them."""
-    # A list starts with its length, or with labels in braces; "%" is an empty text.
+def _read_list(header: str, name: str) -> list[str]:
+    """Return the values of a parameter that is a list."""
+    # A list starts with its length, or with labels in braces.
     match = re.search(rf"\s{name}= *(?:(\d+)|\{{([^}}]*)\}})(.*)", header)
-    if not match or (int(match[1]) if match[1] else len(match[2].split())) < length:
+    if not match:
         return []
-    values = match[3].partition("//")[0].split()[:length]
-    return [] if {"%", "auto"} & set(values) else list(map(unquote, values))
+    length = int(match[1]) if match[1] else len(match[2].split())
+    return list(map(unquote, match[3].partition("//")[0].split()[:length]))
+
+
+def _for_each_channel(values: list[str], n_channels: int) -> list[str]:
+    values = values[:n_channels]
+    return [] if len(values) < n_channels or set(_UNSET) & set(values) else values
+
+
+def _read_rate(header: str) -> float:
+    """Read a rate such as "256", "256Hz" or "1.2kHz", whose prefix MNE passes over."""
+    stated = re.findall(r"\sSamplingRate= *(\S+)", header)[0]
+    number, unit = _QUANTITY.findall(unquote(stated))[0]
+    return float(Decimal(number) * _HERTZ[unit.strip().lower().removesuffix("hz")])
 
 
 def _in_volts(gain: str, given: float | None) -> float:

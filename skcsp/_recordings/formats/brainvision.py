@@ -11,7 +11,8 @@ from ..units import MICROVOLT, parse_unit, scale_to_volts
 from .contents import Contents, ReadOptions
 from .mne_readers import load_samples, read_markers, reading
 
-_OWN_RECORDING = "Recorded by skcsp"  # in the comment of a header
+# In the comment of a header. BrainVision has no place of its own for channel types.
+OWN_RECORDING, CHANNEL_TYPES = "Recorded by skcsp", "Channel types:"
 # What MNE multiplies a BrainVision channel by; 1 for any other spelling.
 _BRAINVISION_FACTORS = {"mV": 1e-3, "nV": 1e-9} | dict.fromkeys(
     ("uV", "\N{MICRO SIGN}V", "uS", "\N{MICRO SIGN}S"), MICROVOLT
@@ -31,7 +32,7 @@ def read_brainvision(path: Path, options: ReadOptions) -> Contents:
             raw = _open_with(header, files)
     load_samples(raw, path, messages, marker_file=markers)
 
-    if _OWN_RECORDING in header:  # whose cues are named by class already
+    if OWN_RECORDING in header:  # whose cues are named by class already
         names = set(raw.annotations.description)
         raw.annotations.rename({name: name.removeprefix("Stimulus/") for name in names})
 
@@ -46,6 +47,11 @@ def read_brainvision(path: Path, options: ReadOptions) -> Contents:
         if factor == 1 and parse_unit(unit) not in (None, 1)
     ]
     raw.set_channel_types(dict.fromkeys(unrecognised, "eeg"), on_unit_change="ignore")
+    if OWN_RECORDING in header and (
+        line := re.search(f"^{CHANNEL_TYPES}(.*)", header, re.M)
+    ):
+        kinds = dict(zip(raw.ch_names, line[1].split(), strict=False))
+        raw.set_channel_types(kinds, on_unit_change="ignore")
     type_by_name(raw.info, options.stim_channel)
     others = scale_to_volts(raw, units, options.volts_per_unit, path, applied=applied)
     return Contents(raw, left_out=others)

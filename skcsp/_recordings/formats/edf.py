@@ -12,11 +12,23 @@ import mne
 import numpy as np
 
 from ..._core.channels import channel_key
-from ..channels import recognise_channel, type_by_name
+from ..channels import channel_types, recognise_channel, type_by_name
+from ..devices import find_counter
 from ..errors import check_complete, check_size, first_bytes, parsing
-from ..events import EDGE, REST, annotate, spans, split_at_ends, warn_of_lost_cues
+from ..events import (
+    EDGE,
+    REST,
+    add_marks,
+    annotate,
+    annotate_gaps,
+    spans,
+    split_at_ends,
+    warn_of_lost_cues,
+)
 from ..openvibe import is_course
 from ..subjects import PHYSIONET_NAME
+from ..timestamps import counted_gaps
+from ..triggers import drop_interval_ends
 from ..units import MICROVOLT, parse_unit, scale_to_volts
 from .contents import Contents, ReadOptions
 from .mne_readers import omits_cues, reading
@@ -92,7 +104,20 @@ def read_edf(path: Path, options: ReadOptions) -> Contents:
     others = scale_to_volts(
         raw, units, options.volts_per_unit, path, applied=applied, usual=usual
     )
+    _read_device_channels(raw, path)
     return Contents(raw, left_out=others)
+
+
+def _read_device_channels(raw: mne.io.BaseRaw, path: Path) -> None:
+    """Take a headset's counter and markers as in its tables."""
+    names = [name for name, kind in channel_types(raw.info).items() if kind != "eeg"]
+    signals = {name: raw.get_data([raw.ch_names.index(name)])[0] for name in names}
+    drop_interval_ends(signals)
+    for name, signal in signals.items():
+        raw[raw.ch_names.index(name), :] = signal
+    if (at := find_counter(names)) is not None:
+        gaps = counted_gaps(signals[names[at]])
+        add_marks(raw, annotate_gaps(gaps, raw.info["sfreq"], path))
 
 
 def _read_header(path: Path) -> Header:

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from itertools import compress
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,16 @@ import numpy as np
 from ..._core.channels import channel_key
 from ..channels import type_by_name
 from ..classes import has_any
+from ..devices import find_counter
 from ..errors import import_extra, parsing, quoted, warn_about
 from ..events import annotate_gaps, split_at_ends, warn_of_lost_cues
 from ..streams import (
+    Channels,
     StreamHeader,
     channel_kinds,
+    describe_channels,
     eeg_streams,
+    is_release,
     marker_name,
     marker_streams,
 )
@@ -44,12 +49,17 @@ def read_xdf(path: Path, options: ReadOptions) -> Contents:
     streams = [stream for stream in _load(path) if len(stream["time_stamps"])]
     eeg = _eeg_stream(streams, options.eeg_stream)
     markers = _marker_stream(streams, eeg, options)
-    timing = analyse_stamps(eeg["time_stamps"])
-    sfreq, doubt = choose_rate(timing, _header(eeg).sfreq, options.sfreq)
+    names, kinds, units = _describe_channels(eeg)
+    stated, counter = _header(eeg).sfreq, find_counter(names)
+    timing = analyse_stamps(
+        eeg["time_stamps"],
+        None if counter is None else eeg["time_series"][:, counter],
+        usual_step=1 / (options.sfreq or stated or np.inf),
+    )
+    sfreq, doubt = choose_rate(timing, stated, options.sfreq)
     if doubt:
         warn_about(path, doubt)
 
-    names, kinds, units = _describe_channels(eeg)
     signals = np.array(eeg["time_series"].T, float, order="C")
     raw = mne.io.RawArray(signals, mne.create_info(names, sfreq, kinds))
     type_by_name(raw.info, None if markers else options.stim_channel)
@@ -177,9 +187,12 @@ def _describe_channels(eeg: Stream) -> tuple[list[str], list[str], list[str]]:
     channels = _children(eeg["info"], "desc", "channels", "channel")
     if len(channels) != n_channels:
         channels = [{}] * n_channels
-    names = [_text(node, "label") or str(at) for at, node in enumerate(channels, 1)]
-    kinds = channel_kinds(names, [_text(node, "type") for node in channels])
-    return names, kinds, [_text(node, "unit") for node in channels]
+    keys = ("label", "type", "unit")
+    stated = Channels(*([_text(node, key) for node in channels] for key in keys))
+    source_id = _text(eeg["info"], "source_id")
+    labels, types, units = describe_channels(stated, _header(eeg), source_id)
+    names = [label or str(at) for at, label in enumerate(labels, 1)]
+    return names, channel_kinds(names, types), units
 
 
 def _read_markers(stream: Stream) -> tuple[np.ndarray, list[str]]:
@@ -189,7 +202,12 @@ def _read_markers(stream: Stream) -> tuple[np.ndarray, list[str]]:
     if not header.is_text and 0 < np.ptp(stamps) * header.sfreq < 2 * len(stamps):
         samples, codes = find_triggers(rows[:, 0].astype(float), "")
         return stamps[samples], codes.tolist()
-    return stamps, list(map(marker_name, rows))
+    names = list(map(marker_name, rows))
+    ages = np.diff(stamps, prepend=-np.inf)
+    is_kept = ~np.array(list(map(is_release, names, ["0", *names], ages)), bool)
+    # A stream of triggers may open with the state of its lines.
+    is_kept[0] &= names[0] != "0" or is_kept.all()
+    return stamps[is_kept], list(compress(names, is_kept))
 
 
 def _place(

@@ -1,5 +1,8 @@
 """BrainFlow's tables, which have no names: the library knows each board's columns."""
 
+from typing import Any
+
+from ...devices import LOOSE_LEADS
 from ...errors import import_extra, quoted
 from ...timestamps import MOST_LOST
 from .columns import Column, is_unix_time
@@ -11,6 +14,17 @@ def is_brainflow(layout: Layout) -> bool:
     row, header = layout.rows[-1], layout.header or []
     is_unnamed = header in ([], list(map(str, range(len(row)))))  # as pandas saves it
     return is_unnamed and len(row) > 3 and is_unix_time(layout.to_number(row[-2]), 1)
+
+
+def name_rows(board: dict[str, Any], eeg_names: list[str]) -> list[str]:
+    """Name every row of a board, from BrainFlow's description of it."""
+    motion = enumerate(board.get("accel_channels", []))
+    labels = (
+        {board.get("package_num_channel"): "Sample Index"}
+        | {index: f"Accel Channel {at}" for at, index in motion}
+        | dict(zip(board["eeg_channels"], eeg_names, strict=False))
+    )
+    return [labels.get(row, f"Other {row + 1}") for row in range(board["num_rows"])]
 
 
 def name_after_board(columns: list[Column], rate: float | None) -> tuple[float, ...]:
@@ -41,16 +55,10 @@ def name_after_board(columns: list[Column], rate: float | None) -> tuple[float, 
     eeg = boards[0]["eeg_channels"]
     names = [f"EXG Channel {at}" for at in range(len(eeg))]
     sites, *others = {board.get("eeg_names") for board in boards}
-    # A Cyton's leads go wherever the user puts them.
-    if sites and not others and not boards[0]["name"].startswith("Cyton"):
+    if sites and not others and not boards[0]["name"].startswith(LOOSE_LEADS):
         names = sites.split(",")
-    motion = enumerate(boards[0].get("accel_channels", []))
-    labels = (
-        {boards[0].get("package_num_channel"): "Sample Index"}
-        | {index: f"Accel Channel {at}" for at, index in motion}
-        | dict(zip(eeg, names, strict=False))
-    )
+    labels = name_rows(boards[0], names)
     for column in columns[:-2]:
-        column.name = labels.get(column.index, f"Other {column.index + 1}")
+        column.name = labels[column.index]
         column.unit = "uV" if column.index in eeg else ""
     return tuple({float(board["sampling_rate"]) for board in boards})

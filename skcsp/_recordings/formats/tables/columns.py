@@ -10,12 +10,11 @@ import numpy as np
 from ...._core.sites import find_sites
 from ...channels import UNUSED_NAMES, ChannelNames, check_new_names, recognise_channel
 from ...devices import Device, find_device
+from ...timestamps import EEG_RATES
 from ...units import parse_unit
 from .text import CLOCK_TIME, Layout
 
 SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-# The ends are a factor of 1000 apart, so that just one unit of time fits.
-EEG_RATES = (32, 32_000)
 
 _STATED_RATE = re.compile(
     r"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|sampling(?=:)|srate|sfreq|fs)\b"

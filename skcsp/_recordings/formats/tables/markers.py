@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import quoted
 from ...events import annotate
 from ...openvibe import name_events
-from .columns import Column, find_column
+from .columns import Column
 from .text import Layout
 
 # OpenViBE's last columns. Each joins the events of one row by colons.
@@ -41,14 +41,6 @@ def move_codes(triggers: list[Column], is_marker_row: np.ndarray) -> None:
             rows = rows[rows < sample_rows[-1]]
             following = sample_rows[np.searchsorted(sample_rows, rows)]
             column.values[following] = column.values[rows]
-
-
-def drop_interval_ends(columns: list[Column]) -> None:
-    """Emotiv repeats a marker where its interval ends, with a negative index."""
-    index, code = (find_column(columns, n) for n in ("MarkerIndex", "MarkerValueInt"))
-    if index and code and not (index.texts or code.texts):
-        ends = np.flatnonzero(index.values < 0)
-        code.values[ends] = code.values[ends - 1]
 
 
 def worded_cues(

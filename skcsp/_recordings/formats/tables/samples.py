@@ -7,16 +7,24 @@ import numpy as np
 
 from ...._core.channels import find_channels
 from ...channels import place_channels, recognise_channel, type_by_name
-from ...devices import Device
+from ...devices import Device, find_counter
 from ...errors import quoted, warn_about
 from ...events import annotate, annotate_gaps, split_at_ends, warn_of_lost_cues
-from ...timestamps import Timing, analyse_stamps, choose_rate, nearest_rate
+from ...timestamps import (
+    EEG_RATES,
+    MOST_LOST,
+    Timing,
+    analyse_stamps,
+    choose_rate,
+    counted_gaps,
+    nearest_rate,
+)
+from ...triggers import drop_interval_ends
 from ...units import scale_to_volts
 from ..contents import Contents, ReadOptions
 from . import markers
 from .boards import is_brainflow, name_after_board
 from .columns import (
-    EEG_RATES,
     SECONDS,
     Column,
     find_column,
@@ -30,6 +38,7 @@ from .text import FALLBACK_ENCODING, Layout, detect_layout, read_columns
 TABLE_ENDINGS = (".csv", ".tsv", ".txt")
 
 _EVENTS = "OpenViBE's events"
+_FEW_STEPS = 4
 _HALF_DAY = 12 * 3600  # after which any clock may start again
 
 
@@ -60,7 +69,7 @@ def read_sample_table(path: Path, options: ReadOptions) -> Contents:
     events = _event_columns(columns)
     kept, values = _load(path, layout, columns, clocks, triggers, events)
 
-    markers.drop_interval_ends(kept)
+    drop_interval_ends({c.name: c.values for c in kept if not c.texts})
     signals = [c for c in kept if _may_be_eeg(c) and c not in triggers]
     labels = [column for column in triggers if column not in events]
     worded = markers.worded_cues(labels, device.not_cues)
@@ -73,11 +82,13 @@ def read_sample_table(path: Path, options: ReadOptions) -> Contents:
         for column, row in zip(kept, values, strict=True):
             column.values = row
 
-    gaps, clock = _read_clock(clocks)
     if is_board:
+        clock = _read_clock(clocks, None, None)[1]
         rates = name_after_board(columns, options.sfreq or (clock and 1 / clock.step))
         device = device._replace(rates=rates)
-    sfreq = _find_rate(path, stated_rate(layout), device, clock, options.sfreq)
+    stated, counter = stated_rate(layout), _counter(kept, is_marker_row)
+    gaps, clock = _read_clock(clocks, counter, options.sfreq or stated)
+    sfreq = _find_rate(path, stated, device, clock, options.sfreq)
 
     marks, cued, seconds = annotate([], [], sfreq), None, values.shape[1] / sfreq
     if events and events[0] in triggers:
@@ -175,7 +186,19 @@ def _may_be_eeg(column: Column) -> bool:
     return not column.left_out and recognise_channel(column.name)[0] == "eeg"
 
 
-def _read_clock(clocks: list[Column]) -> tuple[np.ndarray, Timing | None]:
+def _counter(columns: list[Column], is_marker_row: np.ndarray) -> np.ndarray | None:
+    """Return the count of the samples, if a column has it."""
+    if (at := find_counter([column.name for column in columns])) is None:
+        return None
+    counts, n_markers = columns[at].values, np.cumsum(is_marker_row)[~is_marker_row]
+    # Where every marker's row seems to be a lost sample, rows were counted.
+    counts_rows = np.array_equal(np.diff(counts), 1 + np.diff(n_markers))
+    return counts - n_markers * counts_rows
+
+
+def _read_clock(
+    clocks: list[Column], counter: np.ndarray | None, rate: float | None
+) -> tuple[np.ndarray, Timing | None]:
     """Return the gaps, and the timing in seconds if a column tells it."""
     for column in clocks:
         row, unit = column.values, column.unit.lower()
@@ -183,9 +206,19 @@ def _read_clock(clocks: list[Column]) -> tuple[np.ndarray, Timing | None]:
         if len(known) > 0.9 * len(row) and row[known[-1]] != row[known[0]]:
             if column.content == "clock times":
                 row[known], unit = np.unwrap(row[known], period=_HALF_DAY), "s"
-            timing = analyse_stamps(_fill_missing(row, known))
+            stamps = _fill_missing(row, known)
+            usual = _step_at(rate, stamps) if rate else None
+            timing = analyse_stamps(stamps, counter, usual_step=usual)
             return timing.gaps, _in_seconds(timing, unit)
-    return np.empty(0, int), None
+    return counted_gaps(counter), None
+
+
+def _step_at(rate: float, stamps: np.ndarray) -> float | None:
+    """Return the step of a rate in the unit of the stamps, if they show which it is."""
+    steps = 1 / rate / np.array(list(SECONDS.values()))
+    # The mean is right for bursts, and the median for epochs.
+    seen = np.mean(np.diff(stamps)), np.median(np.diff(stamps))
+    return next((a for a in steps for b in seen if abs(b / a - 1) < MOST_LOST), None)
 
 
 def _find_rate(
@@ -243,7 +276,13 @@ def _why_no_signal(column: Column) -> str:
     row = column.values
     if np.isnan(row).mean() > 0.5:
         return "mostly empty"
-    if _may_be_eeg(column) and row[-1] > row[0] and (row[1:] >= row[:-1]).all():
+    # An electrode that goes from one rail to another rises too, but in a few steps.
+    steps = np.diff(row)
+    if (
+        _may_be_eeg(column)
+        and (steps >= 0).all()
+        and np.count_nonzero(steps) > _FEW_STEPS
+    ):
         return "rises like a clock"
     return ""
 

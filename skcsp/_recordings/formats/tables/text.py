@@ -6,10 +6,10 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice, zip_longest
+from itertools import chain, dropwhile, islice, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,10 @@ _SEPARATORS = ("\t", ";", "|", ",", ", ", " ")
 _PADDING = ' \t\r\n,;|"\x1a\xa0\ufeff'
 _COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|%|//)+ *")  # not a spreadsheet's errors
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d+)*[.,]?|[.,]\d+)([eE][-+]?\d+)?")
+# A cell that a quote opens and the line does not close, and the end of such a cell.
+_OPEN_QUOTE = re.compile(r'(^|[,;|\t ])"([^"]|"")*$')
+_CLOSING_QUOTE = re.compile(r'([^"]|"")*(?<![,;|\t])"([,;|\t ]|$)')
+_MOST_BREAKS = 20
 _ZERO = re.compile(r"0([.,]0*)?([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 # Emotiv's older programs list the names in one cell of the first line.
@@ -119,7 +123,7 @@ def detect_layout(path: Path) -> Layout:
     lines: dict[int, str] = {}
     n_characters = 0
     with path.open(encoding=encoding, errors="replace") as file:
-        for number, line in enumerate(file, 1):
+        for number, line in _records(file):
             if line.strip(_PADDING):
                 lines[number] = _plain(line.rstrip("\n"))
                 n_characters += len(line)
@@ -153,6 +157,24 @@ def detect_layout(path: Path) -> Layout:
         first_line=first_line,
         rows=list(map(fit, rows)),
     )
+
+
+def _records(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Number the lines, and join those that a line break in quotes has parted."""
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        if '"' not in line or line.count('"') % 2 == 0 or not _OPEN_QUOTE.search(line):
+            yield number, line
+            continue
+        parts = [(number, line)]
+        for part in islice(numbered, _MOST_BREAKS):
+            parts.append(part)
+            if part[1].count('"') % 2:
+                break
+        if len(parts) > 1 and _CLOSING_QUOTE.match(parts[-1][1]):
+            yield number, " ".join(text.rstrip("\n") for _, text in parts) + "\n"
+        else:  # a stray quote, which must not swallow samples
+            yield from parts
 
 
 def _plain(text: str) -> str:
@@ -209,7 +231,9 @@ def _find_separator(lines: list[str]) -> str:
 
 
 def _find_first_row(cells: dict[int, list[str]]) -> int:
-    usual = _commonest(list(map(_count_numbers, list(cells.values())[-100:])))
+    # Rows of markers may outnumber those of samples.
+    counts = list(map(_count_numbers, cells.values()))
+    usual = _commonest(list(filter(None, counts))[-100:])
     for number, row in cells.items():
         if not usual:
             break
@@ -393,7 +417,7 @@ def _batches(path: Path, layout: Layout) -> Iterator[dict[int, str]]:
     """Yield the rows by line number, few enough at a time to keep the memory flat."""
     size = max(1, _BATCH_VALUES // len(layout.rows[0]))
     with path.open(encoding=layout.encoding, errors="replace") as file:
-        lines = islice(enumerate(file, 1), layout.first_line - 1, None)
+        lines = dropwhile(lambda line: line[0] < layout.first_line, _records(file))
         rows = ((number, line) for number, line in lines if _is_content(line))
         while batch := dict(islice(rows, size)):
             yield batch
