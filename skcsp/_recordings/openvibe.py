@@ -48,8 +48,8 @@ _NAMES = {
 }
 _CODES = {name.lower(): code for code, name in [*_NAMES.items(), *CLASSES.items()]}
 _COURSE = [*_GDF_COURSE, *_OWN_COURSE]
-_FIRST_CODE = 256  # GDF leaves the codes from 1 to 255 to the user
-_TRIAL_STARTS, _TRIAL_ENDS = [768, 32773], [800, 32774]
+FIRST_CODE = 256  # GDF leaves the codes from 1 to 255 to the user
+_TRIAL_STARTS, TRIAL_ENDS = [768, 32773], [800, 32774]
 
 # Events are stamped when they are handled, so that tasks of 4 s last from 3.90 to
 # 4.04 s in OpenNeuro's ds003810. This near to a whole second, that is what was meant.
@@ -61,9 +61,14 @@ def code_of(name: str) -> int:
     return int(name) if name.isdecimal() else _CODES.get(name.lower(), -1)
 
 
+def is_step(code: int) -> bool:
+    """Tell whether a code is that of a step of the experiment, as a beep's is."""
+    return code in _COURSE
+
+
 def is_course(name: str) -> bool:
     """Tell whether a name is OpenViBE's for a step of the experiment, as a beep is."""
-    return name.upper().startswith("OVTK_") and code_of(name) in _COURSE
+    return name.upper().startswith("OVTK_") and is_step(code_of(name))
 
 
 def name_events(codes: Iterable[int]) -> list[str]:
@@ -83,15 +88,15 @@ def interpret(
     """
     codes = np.array([code_of(name) for name in names], float)
     is_named = np.array([name.upper().startswith("OVTK_") for name in names], bool)
-    is_class, is_step = np.isin(codes, list(CLASSES)), np.isin(codes, _COURSE)
-    if not (is_named.any() or (is_class.any() and is_step.any())):
+    is_class, are_steps = np.isin(codes, list(CLASSES)), np.isin(codes, _COURSE)
+    if not (is_named.any() or (is_class.any() and are_steps.any())):
         return None
     # Without the usual cues, labels or any other events may stand for the classes.
-    is_own = is_named | (codes >= _FIRST_CODE) | (codes == 0)
-    is_cue = is_class | ~is_own if is_class.any() else ~is_step
+    is_own = is_named | (codes >= FIRST_CODE) | (codes == 0)
+    is_cue = is_class | ~is_own if is_class.any() else ~are_steps
     starts, ends = (
         np.append(times, np.inf)[np.searchsorted(times, seconds, side="right")]
-        for times in (seconds[np.isin(codes, c)] for c in (_TRIAL_STARTS, _TRIAL_ENDS))
+        for times in (seconds[np.isin(codes, c)] for c in (_TRIAL_STARTS, TRIAL_ENDS))
     )
     lasts = np.where(
         is_cue & (ends <= starts) & (ends < np.inf), ends - seconds, np.nan

@@ -17,6 +17,7 @@ _BLOCK_VALUES = 2**22  # 32 MB of continuous signal at a time
 _N_SECONDS_MEASURED = 100
 _STEP_OVER_NOISE = 50
 _FEWEST_BENDS = 12  # of three pulses
+_RAIL = 0.1  # volts; a step so high is to or from an amplifier's limit
 
 
 def apply_projectors(raw: Recording) -> Recording:
@@ -59,7 +60,8 @@ def _is_step_like(signal: np.ndarray) -> bool:
     with np.errstate(invalid="ignore"):
         bends = np.abs(np.diff(signal, 2))
     bends = bends[np.isfinite(bends)]
-    if not bends.any():
+    is_railed = np.count_nonzero(bends) < _FEWEST_BENDS and bends.max(initial=0) > _RAIL
+    if not bends.any() or is_railed:
         return False
     noise = np.quantile(bends[:: len(bends) // 10_000 | 1], 0.75)
     if noise < 1e-9 * bends.max():

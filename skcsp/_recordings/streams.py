@@ -13,7 +13,7 @@ from .units import parse_stream_unit
 
 _MARKER_TYPES = ("marker", "stim", "trig", "event", "annot", "cue")
 # In seconds. A zero that comes later than this after a code may be a class.
-_LONGEST_PULSE = 0.5
+LONGEST_PULSE = 0.5
 _PADDED_NUMBER = re.compile(r"([-+]?\d+)\.0*")
 
 
@@ -73,7 +73,10 @@ def describe_channels(
     shape = f"{header.type} {header.n_channels} {header.sfreq:g}"
     device = find_device(source_id, shape, ",".join(labels))
     sites = device.sites.split()
-    if not any(labels) and len(labels) in (len(sites), len(sites + [*device.trailing])):
+    if not any(labels) and len(labels) in (
+        len(sites),
+        len(sites) + len(device.trailing),
+    ):
         labels = [*sites, *device.trailing][: len(labels)]
     if device.name and not any(map(parse_stream_unit, units)):
         is_eeg = [kind == "eeg" for kind in channel_kinds(labels, types)]
@@ -107,4 +110,4 @@ def is_release(name: str, previous: str, seconds: float) -> bool:
     Brain Products' connectors send every change of the trigger lines, and OpenBCI's
     GUI a zero at every sample without a marker.
     """
-    return name == "0" and previous.lstrip("-").isdecimal() and seconds < _LONGEST_PULSE
+    return name == "0" and previous.lstrip("-").isdecimal() and seconds < LONGEST_PULSE

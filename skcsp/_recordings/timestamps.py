@@ -42,7 +42,9 @@ _AFTER_SILENCE = 0.6  # the share of that which will do where the stream fell si
 _CALM = 0.15  # how far above the floor a second lies without a backlog
 _NOISE = 0.04  # stamps that scatter less, each on its own, err either way
 _ROUGH = 0.05  # of a step that is measured over two seconds
+_SET_BACK = 6  # seconds, which is more than any sender dates a burst back
 _SETTLED = 5  # seconds; a backlog passes through a level in fewer
+_FEWEST = 4  # seconds that can be seen to lie on a line
 _PLATEAU = 15  # seconds for which no backlog stays level
 
 
@@ -105,7 +107,8 @@ def _period(ticks: np.ndarray) -> float:
     if not len(falls):
         return np.inf
     commonest, widest = falls[counts == counts.max()][-1], np.ptp(np.cumsum(ticks)) + 1
-    if counts.max() > 1 and 2 * commonest > widest:
+    is_decimal = commonest == widest == 100  # as a Ganglion's is
+    if is_decimal or (counts.max() > 1 and 2 * commonest > widest):
         return commonest
     whole = 2 ** np.ceil(np.log2(widest))
     return whole if whole <= 256 or whole == commonest else np.inf
@@ -148,7 +151,9 @@ def analyse_stamps(
     else:
         step, doubt = _slope(numbers, since, second, step)
         usual = usual_step or 1 / _nearest_usual(1 / step / unit) / unit
-        step = usual if abs(step - usual) < doubt else step
+        is_brief = usual_step and len(stamps) < _FEWEST * second
+        step = usual if is_brief or abs(step - usual) < doubt else step
+        second = round(1 / step / unit)
         for _ in range(2):  # the floor gives a better step, and that a better floor
             rises = _rises_of_floor(since / step - numbers, second)
             step, times = _follow_floor(numbers, since, sorted(rises), second, step)
@@ -164,10 +169,12 @@ def analyse_stamps(
 def _even_step(steps: np.ndarray, rough: float, second: int) -> float:
     """Return the step of evenly spaced stamps, which no loss sways; else 0."""
     usual = np.median(steps)
-    if (
-        usual < 0.6 * rough
-        or np.mean((steps < 0.45 * usual) & (steps > -rough * second)) >= 0.001
-    ):
+    short = steps[steps < 0.45 * usual]
+    # Epochs that overlap all step back equally far.
+    is_jitter = len(short) >= 0.001 * len(steps) and (
+        np.ptp(short) > usual or short.max() > -usual
+    )
+    if usual < 0.6 * rough or is_jitter:
         return 0
     regular = steps[(steps < 1.5 * usual) & (steps > 0)]
     wander = np.ptp(np.cumsum(regular / regular.mean() - 1))
@@ -230,24 +237,26 @@ def _slope(
         early, late = at[:-lag], at[lag:]
         slopes = (stamps[late] - stamps[early]) / (numbers[late] - numbers[early])
         slope = np.median(slopes) if np.median(slopes) > 0 else rough
-    return slope, 3 * np.quantile(abs(slopes - slope), 0.75) if len(
-        at
-    ) > 2 else _ROUGH * slope
+    if len(at) < 3:
+        return slope, _ROUGH * slope
+    return slope, 3 * np.quantile(np.abs(slopes - slope), 0.75)
 
 
 def _rises_of_floor(lags: np.ndarray, second: int) -> dict[int, float]:
     """Return the first sample after each loss, and by how much the floor rose."""
-    lags, rises = lags.copy(), dict[int, float]()
+    lags, rises, seen = lags.copy(), dict[int, float](), set()
     # A clock that was set back tells nothing of what lies between.
-    for at in np.flatnonzero(np.diff(lags) < -LONGEST_BACKLOG / 10 * second) + 1:
+    for at in (np.flatnonzero(np.diff(lags) < -_SET_BACK * second) + 1).tolist():
         rises[at] = lags[at] - lags[at - 1]
         lags[at:] -= rises[at]
     while found := _first_rise(lags, second):
         at, rise = found
-        if at in rises:
+        if at in seen:
             break
-        rises[at] = rise
+        seen.add(at)
         lags[at:] -= rise
+        at = next((other for other in rises if abs(other - at) < second / 2), at)
+        rises[at] = rises.get(at, 0) + rise
     return rises
 
 
@@ -260,13 +269,13 @@ def _first_rise(lags: np.ndarray, second: int) -> tuple[int, float] | None:
     before, after = _floors(lows, LONGEST_BACKLOG, 0), _floors(lows, 0, LONGEST_BACKLOG)
     jumps, passed = np.diff(lags, prepend=lags[0]), 1
     burst = np.median(jumps[_promptest(-jumps, second)])
-    for start in np.flatnonzero(after - before > _AFTER_SILENCE * least):
+    for start in np.flatnonzero(after - before > _AFTER_SILENCE * least).tolist():
         if start <= passed:
             continue
         # The floor ahead rises a few seconds early: find the last second on the old.
         ahead = lows[start : start + LONGEST_BACKLOG]
         is_old = ahead < before[start] + max(least, after[start] - before[start]) / 2
-        passed = start + np.cumsum([0, *np.where(is_old, 1, -0.3)]).argmax()
+        passed = start + int(np.cumsum([0, *np.where(is_old, 1, -0.3)]).argmax())
         if passed == len(lows):
             break
         rise, new = after[passed] - before[passed], lows[passed:][:LONGEST_BACKLOG]
@@ -288,7 +297,7 @@ def _first_rise(lags: np.ndarray, second: int) -> tuple[int, float] | None:
         is_level = np.quantile(new, 0.75) - after[passed] < least
         is_level &= len(new) >= _PLATEAU and rise < second
         if is_sudden or (rise > least and (len(new) == LONGEST_BACKLOG or is_level)):
-            return at, silence if is_sudden and rise > jumps[at] + least else rise
+            return at, silence if is_sudden and rise > silence + 2 * least else rise
     return None
 
 
@@ -310,14 +319,23 @@ def _follow_floor(
         lags, calm = stamps - step * numbers, []
         for start, stop in pairwise([0, *breaks, len(stamps)]):
             at = start + _promptest(lags[start:stop], second)
-            floors = _floors(lags[at], LONGEST_BACKLOG, LONGEST_BACKLOG)
+            floors = _floors(lags[at], 2 * LONGEST_BACKLOG, LONGEST_BACKLOG)
             floor = np.interp(np.arange(start, stop), at, floors)
             times[start:stop] = step * numbers[start:stop] + floor
             calm += at[lags[at] - floors < _CALM * second * step].tolist()
-        if is_last or len(calm) < LONGEST_BACKLOG / 2:
+        if is_last or len(calm) < _FEWEST:
             break
         between = np.searchsorted(calm, breaks)
-        step = _fit_lines(numbers[calm], stamps[calm], between)[0] or step
+        slope, fitted = _fit_lines(numbers[calm], stamps[calm], between)
+        # A few seconds show a slope only if most of them lie on it.
+        on_line = np.array(calm)[
+            abs(stamps[calm] - fitted) < _NOISE / 2 * second * step
+        ]
+        if len(on_line) > 0.75 * (len(stamps) // second):
+            between = np.searchsorted(on_line, breaks)
+            step = _fit_lines(numbers[on_line], stamps[on_line], between)[0] or step
+        elif slope and len(calm) >= LONGEST_BACKLOG / 2:
+            step = slope
     return step, times
 
 

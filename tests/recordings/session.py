@@ -127,14 +127,16 @@ def eeg_columns(names=NAMES):
     return dict(zip(names, MICROVOLTS.T, strict=True))
 
 
-def write_bci2000(path, states, *, gain="0.125", names=NAMES, dtype="int16"):
+def write_bci2000(
+    path, states, *, gain="0.125", names=NAMES, dtype="int16", rate=f"{RATE}Hz"
+):
     """Write the session with offsets, and ``states`` of 16 bits after one of 3."""
     offsets = 100 * np.arange(len(NAMES))
     places = "".join(f"{s} 16 0 {2 * at} 3\r\n" for at, s in enumerate(states))
     body = (
         f"[ State Vector Definition ]\r\nRunning 3 0 0 0\r\n{places}"
         "[ Parameter Definition ]\r\n"
-        f"Source:Signal%20Properties int SamplingRate= {RATE}Hz 256Hz 1 % // rate\r\n"
+        f"Source:Signal%20Properties int SamplingRate= {rate} 256Hz 1 % // rate\r\n"
         f"Source list ChannelNames= {len(names)} {' '.join(names)} % % % // names\r\n"
         f"Source floatlist SourceChOffset= 4 {' '.join(map(str, offsets))} 0 % %\r\n"
         f"Source floatlist SourceChGain= 4 {f'{gain} ' * 4}0.003 % % // gain\r\n\r\n"

@@ -1,7 +1,7 @@
 import mne
 import pytest
 
-from skcsp import load_trials
+from skcsp import load_trials, read_recording
 
 from ..checks import refused
 from ..session import CODES, assert_is_session, pulses, write_bci2000
@@ -45,3 +45,17 @@ def test_the_time_between_stimuli_may_be_rest(tmp_path):
     trials = load_trials(path, tmax=1, classes={0: "rest", 1: "hands"})
     assert trials.y.tolist()[:4] == ["rest", "hands", "rest", "rest"]
     assert trials.duration[:3].tolist() == [501 / 250, 4, 303 / 250]
+
+
+@pytest.mark.parametrize(
+    ("stated", "rate"), [("1.2kHz", 1200), ("0.256kHz", 256), ("512", 512)]
+)
+def test_a_rate_with_a_prefix(tmp_path, stated, rate):
+    path = write_bci2000(tmp_path / "a.dat", {"StimulusCode": HELD}, rate=stated)
+    assert read_recording(path).info["sfreq"] == rate
+
+
+@pytest.mark.parametrize("names", [["C3", "Cz"], ["C3", "Cz", "%"]])
+def test_fewer_names_than_channels(tmp_path, names):
+    path = write_bci2000(tmp_path / "a.dat", {"StimulusCode": HELD}, names=names)
+    assert_is_session(load_trials(path, band=None), names=["C3", "Cz", "EEG3", "EEG4"])

@@ -218,3 +218,18 @@ def test_a_header_that_makes_no_sense_is_not_called_truncated(tmp_path):
     path.write_bytes(content[:700])
     with refused(path, "ends within its header.*truncated"):
         read_recording(path)
+
+
+@pytest.mark.parametrize("unit", ["", "uV"])
+def test_emotivs_intervals_and_counter_are_read_as_in_its_tables(tmp_path, unit):
+    codes, index = session.pulses(1), session.pulses(1, codes=range(1, 11))
+    counts = np.arange(len(codes)) + 3 * (np.arange(len(codes)) >= 300)
+    limits = {"physical_range": (-1000, 1000), "physical_dimension": unit}
+    others = [
+        ("MarkerIndex", index - np.roll(index, 500), limits),
+        ("MarkerValueInt", codes + np.roll(codes, 500), limits),
+        ("COUNTER", counts % 128.0, limits),
+    ]
+    path = session.write_edf(tmp_path / "a.edf", others, cues=False)
+    with pytest.warns(UserWarning, match="jump at 1 places, first after 1.2 s"):
+        session.assert_is_session(load_trials(path, band=None), atol=2e-9)

@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 
-from skcsp import load_trials
+from skcsp import load_trials, read_recording
 
 from ..checks import refused
 from ..session import (
@@ -18,6 +18,7 @@ from ..session import (
     pulses,
     write_xdf,
 )
+from ..traces import REAL_TRACES, real_trace
 
 # The amplifier's clock runs fast, so that counting at the nominal rate would miss.
 TIMES = 5000 + np.arange(N_TIMES) / (RATE * 1.001)
@@ -155,3 +156,49 @@ def test_markers_fall_on_their_samples_although_those_arrive_in_bursts(path):
     last_of_burst = np.arange(N_TIMES) // 120 * 120 + 119
     write_xdf(path, [(*EEG[:4], TIMES[last_of_burst], *EEG[5:]), MARKERS])
     assert_is_session(load_trials(path, band=None), WORDS)
+
+
+def test_emotivs_flags_are_no_eeg(path):
+    labels = [
+        "Timestamp",
+        "Counter",
+        "Interpolate",
+        *NAMES,
+        "HardwareMarker",
+        "Markers",
+    ]
+    flags = np.zeros((N_TIMES, 1))
+    rows = np.c_[TIMES, np.arange(N_TIMES) % 128, flags, MICROVOLTS, flags, flags]
+    eeg = ("EmotivDataStream-EEG", "EEG", RATE, [(n, "EEG", "") for n in labels])
+    write_xdf(path, [(*eeg, TIMES, rows, 0), MARKERS])
+    assert_is_session(load_trials(path, band=None), WORDS)
+
+
+def test_the_unicorns_stream_has_its_cap_and_its_counter(path):
+    rows = np.tile(MICROVOLTS, 5)[:, :17]
+    rows[:, 15] = np.arange(N_TIMES)
+    kept = np.delete(np.arange(N_TIMES), CUES[4] - 200)  # far less than the jitter
+    write_xdf(path, [("x", "Data", RATE, [], EEG[4][kept], rows[kept], 0), MARKERS])
+    with pytest.warns(UserWarning, match="jump at 1 places, first after 22.1 s"):
+        trials = load_trials(path, band=None)
+    assert trials.info["ch_names"] == ["Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8"]
+    np.testing.assert_allclose(trials.X[-1, 0], rows[CUES[-1] :][:1000, 0] * 1e-6)
+
+
+def test_the_release_of_a_trigger_is_no_cue(path):
+    stamps = np.c_[TIMES[CUES], TIMES[CUES] + 0.01].ravel()
+    codes = np.c_[CODES, 0 * CODES].astype(str).reshape(-1, 1)
+    write_xdf(path, [EEG, ("port", "Markers", 0, [], stamps, codes, 0)])
+    assert_is_session(load_trials(path, band=None))
+
+
+@pytest.mark.parametrize("name", REAL_TRACES)
+def test_cues_land_on_their_samples_through_real_backlogs(data_dir, path, name):
+    stamps, taken, rate = real_trace(data_dir, name)
+    cued = np.arange(rate, len(stamps), 8 * rate)
+    rows = np.random.default_rng(0).normal(0, 10, (len(stamps), 4))
+    markers = (*MARKERS[:4], taken[cued], [["left"]] * len(cued), 0)
+    write_xdf(path, [("amp", "EEG", rate, CHANNELS, stamps, rows, 0), markers])
+    assert read_recording(path).annotations.onset == pytest.approx(
+        cued / rate, abs=0.15
+    )

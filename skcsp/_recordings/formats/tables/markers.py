@@ -23,7 +23,8 @@ def find_marker_rows(signals: list[Column], triggers: list[Column]) -> np.ndarra
     is_bare = np.logical_and.reduce([np.isnan(column.values) for column in signals])
     is_marked = np.logical_or.reduce([_is_marked(column) for column in triggers])
     # A label that fills its column says nothing of the rows in which samples are lost.
-    return is_bare & is_marked & (np.mean(is_marked) < 0.25) & ~np.all(is_bare)
+    is_rare = np.sum(is_marked & ~is_bare) < 0.25 * np.sum(~is_bare)
+    return is_bare & is_marked & is_rare
 
 
 def _is_marked(column: Column) -> np.ndarray:

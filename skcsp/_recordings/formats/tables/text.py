@@ -30,7 +30,7 @@ _COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|%|//)+ *")  # not a spreadsheet's
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d+)*[.,]?|[.,]\d+)([eE][-+]?\d+)?")
 # A cell that a quote opens and the line does not close, and the end of such a cell.
 _OPEN_QUOTE = re.compile(r'(^|[,;|\t ])"([^"]|"")*$')
-_CLOSING_QUOTE = re.compile(r'([^"]|"")*(?<![,;|\t])"([,;|\t ]|$)')
+_CLOSING_QUOTE = re.compile(r'([^"]|"")*"([,;|\t ]|$)')
 _MOST_BREAKS = 20
 _ZERO = re.compile(r"0([.,]0*)?([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
@@ -160,7 +160,7 @@ def detect_layout(path: Path) -> Layout:
 
 
 def _records(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
-    """Number the lines, and join those that a line break in quotes has parted."""
+    """Yield the numbered lines, joining those that a break in quotes has parted."""
     numbered = enumerate(lines, 1)
     for number, line in numbered:
         if '"' not in line or line.count('"') % 2 == 0 or not _OPEN_QUOTE.search(line):

@@ -281,3 +281,64 @@ def test_a_board_that_the_columns_do_not_tell(path):
     names = ["-", "C3", "C4", "time", "marker"]
     trials = load_trials(path, band=None, tmax=1, unit="uV", ch_names=names)
     assert_is_export(trials, ["C3", "C4"], 250, "12")
+
+
+def gaps_in(path, n_gaps):
+    with pytest.warns(UserWarning, match=f"jump at {n_gaps} places"):
+        raw = read_recording(path)
+    marks = raw.annotations[raw.annotations.description == "BAD_gap"]
+    return np.rint(marks.onset * raw.info["sfreq"]).tolist()
+
+
+@pytest.mark.parametrize("n_lost", [1, 100])
+@pytest.mark.parametrize(
+    ("title", "counter", "period"),
+    [
+        ("%OpenBCI Raw EEG Data\n%Sample Rate = 250 Hz\n", "Sample Index", 256),
+        ("title:run, headset type:EPOCX, sampling rate:eeg_128\n", "EEG.Counter", 128),
+        ("# Sampling rate: 250 Hz, unit: uV\n", "CNT", 2**24),
+    ],
+)
+def test_a_counter_that_jumps_is_a_gap(path, title, counter, period, n_lost):
+    counts = (INDEX + n_lost * (INDEX >= 700)) % period
+    path.write_text(title + table_text({counter: counts} | eeg(MUSE)))
+    assert gaps_in(path, 1) == [700]
+
+
+def test_an_electrode_that_is_railed_and_then_off_is_no_clock(path):
+    columns = eeg(EXG) | {EXG[2]: np.where(INDEX < 500, -187500.02, 0)}
+    path.write_text("%OpenBCI\n%Sample Rate = 250 Hz\n" + table_text(columns))
+    raw = read_recording(path, ch_names=UNICORN)
+    assert raw.get_channel_types() == ["eeg"] * 8
+    assert raw.get_data("Cz")[0, 0] == pytest.approx(-0.1875)
+
+
+@pytest.mark.parametrize(
+    ("size", "apart"), [(128, 11), (64, 0.75), (384, 8.3), (128, 0.5)]
+)
+def test_openvibes_epochs_have_boundaries(path, size, apart):
+    epochs, starts = INDEX // size, list(range(size, N_TIMES, size))
+    times = (epochs * apart + INDEX % size / 128).round(10)
+    path.write_text(table_text({"Time:128Hz": times, "Epoch": epochs} | eeg(MUSE)))
+    assert gaps_in(path, len(starts)) == starts
+
+
+@pytest.mark.parametrize("n_blinks", [1, 3, 30])
+def test_mind_monitor_at_its_default_interval_with_many_blinks(path, n_blinks):
+    names, *rows = mind_monitor(INDEX * 1.0).splitlines()
+    blink = "," * names.count(",") + "/muse/elements/blink\n"
+    rows = [f"{row}\n" + (row.split(",")[0] + blink) * n_blinks for row in rows[:200]]
+    path.write_text(f"{names}\n{''.join(rows)}")
+    with refused(path, "1 rows a second.*interval to Constant"):
+        read_recording(path)
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_a_marker_in_quotes_may_hold_line_breaks(path, newline):
+    words = np.array(["", '"left\nhand"', '"right,\n\n""now"""'])[MARKS]
+    text = "# Sampling rate: 250 Hz, unit: uV\n" + table_text(
+        eeg(MUSE) | {"Marker": words}
+    )
+    path.write_text(text, newline=newline)
+    trials = load_trials(path, band=None, tmax=1)
+    assert_is_export(trials, MUSE, 250, ["left hand", 'right,  "now"'])
