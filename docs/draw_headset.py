@@ -3,10 +3,7 @@
 It records a simulated session in real time, which takes two minutes.
 """
 
-import os
 import runpy
-import subprocess
-import sys
 import tempfile
 from contextlib import closing
 from pathlib import Path
@@ -14,10 +11,11 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 from rich.console import Console
 
-from skcsp._cli.record import draw_session
-from skcsp._live.cues import Protocol, cue_stream_of
+from skcsp._cli.record import Session, draw_session
+from skcsp._live.cues import Protocol
 from skcsp._live.feedback import Feedback
 from skcsp._live.recorder import Recorder
+from skcsp._live.simulator import Headset
 from skcsp._live.source import Source
 
 ROOT, WIDTH = Path(__file__).resolve().parents[1], 76
@@ -28,15 +26,15 @@ BLOCKS = {"█": (0, 1), "▀": (0, 0.5), "▄": (0.5, 0.5)}
 
 def screen_at_a_cue(path):
     """Return the lines that record shows at a cue for the right hand."""
-    cues = Protocol(cue_stream_of("sim"), ["left", "right"], 20)
-    source = Source("sim", print, wait=60)
+    cues = Protocol(None, ["left", "right"], 20)
+    source = Source(Headset(), print, wait=60)
     source.listen(2)
     feedback = Feedback(cues.classes, source.eeg_names, source.sfreq, cues.duration)
-    with closing(Recorder(source, cues, path, feedback)) as recorder:
+    with closing(Recorder(source, path, cues.classes, feedback)) as recorder:
+        session = Session(recorder, cues, Path(path.name))
         while cues.n_given < 13 or cues.current.name != "right":
-            recorder.step()
-            feedback.poll()
-        screen = draw_session(recorder, "Recording sim (simulated) to run.vhdr", WIDTH)
+            session.step()
+        screen = draw_session(session, WIDTH)
     return Console(width=WIDTH).render_lines(screen)
 
 
@@ -56,13 +54,8 @@ def draw_terminal(axes, lines):
                 axes.text(column, row + 0.75, char, color=colour, **font)
 
 
-os.environ["LSLAPICFG"] = str(ROOT / "tests" / "lsl_api.cfg")
-command = [sys.executable, "-m", "skcsp", "simulate", "--lsl", "sim"]
-with subprocess.Popen(command) as simulator, tempfile.TemporaryDirectory() as folder:
-    try:
-        lines = screen_at_a_cue(Path(folder) / "run.vhdr")
-    finally:
-        simulator.terminate()
+with tempfile.TemporaryDirectory() as folder:
+    lines = screen_at_a_cue(Path(folder) / "run.vhdr")
 figure = plt.figure(figsize=(10.4, 3.6))
 draw_terminal(figure.add_axes((0, 0, 0.68, 1)), lines)
 hand = runpy.run_path(str(ROOT / "examples" / "hand.py"))

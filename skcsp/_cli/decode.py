@@ -37,10 +37,12 @@ def run(options: Namespace) -> int:
             f"{options.model} holds a {type(controller).__name__}, which takes cut "
             "trials. Continuous EEG needs a Controller: make one with skcsp train."
         )
-    controller.stream(**_mode(options))  # refuse before any waiting
+    stream = controller.stream(**_mode(options))  # refuse before any waiting
     if options.cued and options.false_rate:
         say("note", "Cued decisions need no threshold, so --false-rate has no effect.")
-    return (_decode_file if files else decode_stream)(controller, options)
+    if files:
+        return _decode_file(controller, options)
+    return decode_stream(controller, stream, options)
 
 
 def _mode(options: Namespace) -> dict[str, Any]:

@@ -1,130 +1,244 @@
-"""``skcsp decode --lsl``: commands from a live stream."""
+"""``skcsp decode``, live: commands from a stream or a board."""
 
+import shlex
 from argparse import Namespace
 from collections import deque
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 
+import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
 from .._control.controller import Controller
+from .._control.decisions import UNSURE, Decision
+from .._control.faults import offer_repair
 from .._control.output import ControlOutput
-from .._live.commands import LiveDecoder, Outputs
+from .._control.streaming import ControlStream
+from .._live.brainvision import check_new
+from .._live.clock import local_clock
+from .._live.commands import LATE, LiveDecoder, Outputs
 from .._live.cues import Listener, Protocol, cue_stream_of
+from .._live.feed import Cue
 from .._live.feedback import Outcome, Score
-from .._live.lsl import find_streams, local_clock
+from .._live.lsl import find_streams
+from .._live.recorder import Recorder
 from .._recordings.events import REST
+from .arguments.lsl import TRIES
 from .control_report import csv_header, csv_rows, print_commands
 from .messages import say
 from .screen import bar, describe_score, large_cue, minutes, open_screen
-from .streams import open_source, title_of
+from .streams import catch_endings, open_source, title_of, warn_of_description
 from .train import summarise
 
 _OPENING = 5  # seconds before the first of skcsp's own cues
+# The seconds over which a fault or a repair counts as lasting, and its least share.
+_LASTING, _MOSTLY = 5, 0.8
+_LATE = f"the EEG arrives over {LATE} s late"
 
 
-def decode_stream(controller: Controller, options: Namespace) -> int:
+def decode_stream(
+    controller: Controller, stream: ControlStream, options: Namespace
+) -> int:
     """Decode until Ctrl-C, and return the exit status."""
-    stream = controller.stream(false_rate=options.false_rate, cued=options.cued)
-    view = None
+    view = recorder = None
+    if options.output:
+        check_new(options.output)
     # Ctrl-C is how a live run is meant to end.
     with suppress(KeyboardInterrupt), ExitStack() as stack:
-        outputs = Outputs(options.markers or "skcsp", controller)
+        markers = options.markers or (options.lsl and "skcsp")
+        outputs = Outputs(markers, controller) if markers else None
         cues = _make_cues(controller, options) if options.cued else None
-        source = open_source(options)
-        decoder = LiveDecoder(controller, stream, source, outputs, say)
+        classes = list(map(str, controller.classes_))
+        source = stack.enter_context(
+            open_source(options, classes, takes_keys=not options.cued)
+        )
+        decoder = LiveDecoder(controller, stream, source, outputs)
+        warn_of_description(source)
         if options.csv:
             table = stack.enter_context(options.csv.open("w", encoding="utf-8"))
             table.write(csv_header(controller.classes_))
-        if isinstance(cues, Protocol) and source.is_simulated:
+        if isinstance(cues, Protocol) and source.feed.is_simulated:
             cues.wait_for_follower()
-        view = _View(decoder, cues)
+        is_ended = stack.enter_context(catch_endings())
+        if options.output:
+            recorder = Recorder(source, options.output, cues.classes if cues else None)
+            stack.enter_context(closing(recorder))
+        attempts = _Attempts(decoder, cues, options) if cues else None
+        view = _View(decoder, attempts, stream._could_spare)
         words = cues.classes if isinstance(cues, Protocol) else []
         say(
             "note",
             f"Decoding {title_of(source)}: {summarise(controller)}. Ctrl-C ends.",
         )
         screen = stack.enter_context(open_screen(view.draw, words))
-        while True:
-            for output in decoder.step():
+        while not is_ended.is_set():
+            chunks = source.pull()
+            new = attempts.poll() if attempts else []
+            if recorder:
+                recorder.add(chunks, new)
+            for output in decoder.step(chunks):
                 if options.csv:
                     print(csv_rows(output), end="", file=table, flush=True)
+                if attempts:
+                    attempts.answer(output)
                 view.update(output)
-            new = cues.poll(is_paused=source.is_lost) if cues else []
             for cue in new:
-                # Of markers that come together, only the last has a duration.
-                if cues and cue.is_trial and cue.duration:
-                    view.targets.append(cue.name)
-                    decoder.cue(cue.onset, cues.duration)
                 if cue.is_trial and isinstance(cues, Protocol):
-                    screen.log(f"cue: {cue.name}")
+                    screen.log(f"cue: {cue.name}{', try again' * cue.is_repeat}")
             screen.refresh(at_once=bool(new))
     seconds, n_commands = (view.decoder.seconds, view.n_commands) if view else (0, 0)
     say("note", f"Stopped after {seconds:.1f} s and {n_commands} commands.")
-    if view and view.score and view.score.n_predicted:
-        say("note", f"Of the cues, {describe_score(view.score)}.")
+    if view and view.attempts and (summary := view.attempts.summarise()):
+        say("note", f"Of the cues, {summary}.")
+    if recorder and recorder.seconds:
+        path = shlex.quote(str(options.output))
+        say("note", f"Saved {path}: {recorder.n_trials} trials.")
     return 0
 
 
 def _make_cues(controller: Controller, options: Namespace) -> Protocol | Listener:
     """Follow the cues of another program if there is one, or else give them."""
-    name = options.cues or cue_stream_of(options.lsl)
+    name = options.cues or (options.lsl and cue_stream_of(options.lsl))
     classes = list(map(str, controller.classes_))
     duration = options.duration or controller.duration_
-    if options.cues or find_streams(name):
-        return Listener(name, say, duration=duration, cues_rest=len(classes) == 1)
+    if options.cues or (name and find_streams(name)):
+        cues_rest = len(classes) == 1
+        return Listener(name, say, duration=duration, cues_rest=cues_rest, repeats=True)
     return Protocol(name, classes, None, duration=duration, opening=_OPENING)
+
+
+class _Attempts:
+    """Passes cues to the decoder. For skcsp's own, it keeps score and asks again."""
+
+    def __init__(
+        self, decoder: LiveDecoder, cues: Protocol | Listener, options: Namespace
+    ) -> None:
+        self._decoder, self.cues = decoder, cues
+        self._tries = (options.tries or TRIES) if options.error_rate else 1
+        self._open: deque[Cue] = deque()  # whose decision is still to come
+        self._n_tried = self._n_given_up = 0
+        self._score = Score(len(cues.classes or ()))
+        self.advice = ""  # for the person, until the next intention
+
+    def poll(self) -> list[Cue]:
+        """Return the new cues, and start their attempts."""
+        source, last = self._decoder.source, self.cues.current
+        # What to ask for next depends on the last decision, which may be late.
+        is_due = bool(self._open and last and last.end < local_clock() + LATE)
+        new = self.cues.poll(is_paused=source.is_lost or is_due)
+        for cue in new:
+            source.feed.follow(cue)
+            # Of markers that come together, only the last has a duration.
+            if cue.is_trial and cue.duration:
+                self._open.append(cue)
+                self._decoder.cue(cue, self.cues.duration)
+                self.advice *= cue.is_repeat
+        return new
+
+    def answer(self, output: ControlOutput) -> None:
+        """Take the decisions on the oldest attempts."""
+        for decision in output.decisions or ():
+            cue = self._open.popleft()
+            if isinstance(self.cues, Protocol):
+                self._judge(self.cues, cue, decision)
+
+    def _judge(self, cues: Protocol, cue: Cue, decision: Decision) -> None:
+        self._n_tried = self._n_tried * cue.is_repeat + 1
+        self.advice, cause = "", "Not sure" if decision.reason == UNSURE else "A fault"
+        if not decision.reason:
+            self._score.outcomes.append(Outcome(cue.name, decision.command or REST))
+        elif self._n_tried < self._tries:
+            cues.repeat(cue.name)
+            self.advice = (
+                f"{cause}. Try again: attempt {self._n_tried + 1} of {self._tries}."
+            )
+        elif self._tries > 1:
+            self._n_given_up += 1
+            self.advice = f"No command after {self._tries} attempts. A new cue follows."
+
+    def summarise(self) -> str:
+        """Give the score of skcsp's own cues, if there is any."""
+        parts = [describe_score(self._score)] if self._score.n_predicted else []
+        if self._n_given_up:
+            parts.append(f"{self._n_given_up} undecided after {self._tries} attempts")
+        return "; ".join(parts)
 
 
 class _View:
     """Prints the commands and the faults, and draws the evidence."""
 
-    def __init__(self, decoder: LiveDecoder, cues: Protocol | Listener | None) -> None:
-        self.decoder, self._cues, self.n_commands = decoder, cues, 0
-        # What skcsp's own cues asked for. Only the score sees it.
-        self.targets: deque[str] = deque()
-        self.score = Score(len(cues.classes)) if isinstance(cues, Protocol) else None
+    def __init__(
+        self, decoder: LiveDecoder, attempts: _Attempts | None, can_spare: int
+    ) -> None:
+        self.decoder, self.attempts, self.n_commands = decoder, attempts, 0
+        self._can_spare, self._offered = can_spare, set[str]()
         self._last: ControlOutput | None = None
-        self._reason = ""
+        self._reason, self._without = "", list[str]()
+        # The time, the reason and the repaired electrodes of the newest steps.
+        self._steps: deque[tuple[float, str, tuple[str, ...]]] = deque()
 
     def update(self, output: ControlOutput) -> None:
         """Take the next steps."""
         print_commands(output)
         self.n_commands += len(output.commands)
-        for time, now in zip(output.times, output.reasons, strict=True):
+        for step in zip(output.times, output.reasons, output.repaired, strict=True):
+            time, now, _ = step
+            if now == "gap" and (self.decoder.is_late or self._reason == _LATE):
+                now = _LATE
             if now and now.partition(":")[0] != self._reason.partition(":")[0]:
                 say("warning", f"No commands from {time:.1f} s: {now}.")
             elif self._reason and not now:
                 say("note", f"Decoding again from {time:.1f} s.")
             self._reason, self._last = now, output
-        for decision in output.decisions or []:
-            target = self.targets.popleft()
-            if self.score and not decision.reason:
-                self.score.outcomes.append(Outcome(target, decision.command or REST))
+            self._steps.append(step)
+            if self._steps[0][0] < time - _LASTING:
+                self._steps.popleft()
+                self._tell_what_lasts()
+
+    def _tell_what_lasts(self) -> None:
+        _, reasons, repaired = zip(*self._steps, strict=True)
+        offer = offer_repair(self._reason, self._can_spare)
+        blamed = self._reason.partition(": ")[2]
+        is_lasting = np.mean([each.endswith(blamed) for each in reasons]) > _MOSTLY
+        if offer and is_lasting and offer not in self._offered:
+            self._offered.add(offer)
+            say("warning", f"The fault lasts. Reattach the electrode{offer}.")
+        sound = [names for names, why in zip(repaired, reasons, strict=True) if not why]
+        if len(sound) < len(reasons) / 2:
+            return
+        without = [
+            name
+            for name in sorted({*self._without}.union(*sound))
+            if np.mean([name in names for names in sound])
+            > (1 - _MOSTLY if name in self._without else _MOSTLY)
+        ]
+        if new := [name for name in without if name not in self._without]:
+            say("warning", f"Going on without {', '.join(new)}. Check the contact.")
+        if back := [name for name in self._without if name not in without]:
+            say("note", f"Using {', '.join(back)} again.")
+        self._without = without
 
     def draw(self, width: int) -> RenderableType:
         """Return the cue, if any, a bar for each class, and the state."""
         lines: list[RenderableType] = [""]
-        if isinstance(self._cues, Protocol):
-            lines += [large_cue(self._cues.current, width), ""]
+        if self.attempts and isinstance(self.attempts.cues, Protocol):
+            advice = Text(self.attempts.advice, "yellow", justify="center")
+            lines += [large_cue(self.attempts.cues.current, width), advice]
         if self._last and not self.decoder.source.is_lost:
             lines += _bars(self._last, width)
         return Group(*lines, "", self._state())
 
     def _state(self) -> Text:
-        if self.decoder.source.is_lost or self._reason:
-            reason = (
-                "the stream is lost" if self.decoder.source.is_lost else self._reason
-            )
+        if reason := "the EEG is lost" if self.decoder.source.is_lost else self._reason:
             return Text(f"No commands: {reason}.", "bold red")
-        if self.score:
-            state = describe_score(self.score)
-        elif self._cues:
-            cue = self._cues.current
+        state = "a bar that passes | gives a command"
+        if self.attempts:
+            cue = self.attempts.cues.current
             is_on = cue and cue.is_trial and local_clock() < cue.end
             state = "attempt under way" if is_on else "waiting for a cue"
-        else:
-            state = "a bar that passes | gives a command"
+            state = self.attempts.summarise() or state
+        if self._without:
+            state += f"; without {', '.join(self._without)}"
         return Text(
             f"{minutes(self.decoder.seconds)}  {self.n_commands} commands; {state}"
         )

@@ -35,7 +35,7 @@ from .messages import EXPECTED_ERRORS, describe, print_facts, say
 
 def run(options: Namespace) -> int:
     """Describe each file that can be read, and return the exit status."""
-    if options.lsl is not None:
+    if options.lsl is not None or options.board:
         from .info_stream import describe_stream
 
         return describe_stream(options)

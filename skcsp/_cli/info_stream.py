@@ -1,4 +1,4 @@
-"""``skcsp info --lsl``: the live streams, or one with the state of its electrodes."""
+"""``skcsp info``, live: the streams, or a headset with the state of its electrodes."""
 
 import textwrap
 from argparse import Namespace
@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from .._core.quality import measure_quality
+from .._core.quality import list_faults, measure_quality
 from .._live.lsl import list_streams
 from .._recordings.errors import naming
 from .._recordings.signals import format_volts
@@ -19,30 +19,32 @@ _LISTEN = 5  # seconds, so that a blink or a swallow does not decide
 
 def describe_stream(options: Namespace) -> int:
     """Print the description, and return 1 if an electrode is bad."""
-    if not options.lsl:
+    if not (options.lsl or options.board):
         _list_streams()
         return 0
-    source = open_source(options)
-    eeg, info = source.listen(_LISTEN), source.info
-    stated = f"{info.sfreq:g} Hz stated" if info.sfreq else "none stated"
+    with open_source(options) as source:
+        eeg, feed = source.listen(_LISTEN), source.feed
+    stated = f"{feed.sfreq:g} Hz stated" if feed.sfreq else "none stated"
     measured = f"{source.measured_rate:.1f} Hz" if source.measured_rate > 0 else "not"
     facts = {
-        "source": f"{info.source_id or 'no id'} on {info.hostname}",
+        "source": feed.origin,
         "rate": f"{stated}, {measured} measured",
         "EEG": f"{len(source.eeg_names)} channels",
     }
     if others := ", ".join(compress(source.ch_names, ~source.is_eeg)):
         facts["not EEG"] = others
+    if n_lost := sum(source.clock.gaps.values()):
+        facts["lost"] = f"{n_lost} samples in {_LISTEN:g} s"
     print_facts(title_of(source), facts)
     warn_of_description(source)
-    with naming(f"Stream {source.name}"):
+    with naming(source.title):
         qualities = measure_quality(eeg, source.sfreq)
     rows = [
         [name, *map(_volts, (each.amplitude, each.hum)), each.verdict]
         for name, each in zip(source.eeg_names, qualities, strict=True)
     ]
     print(f"\n{_table(['electrode', 'amplitude', 'mains hum', 'quality'], rows)}\n")
-    for line in advise(source.eeg_names, qualities):
+    for line in advise(list_faults(source.eeg_names, qualities)):
         print(textwrap.fill(line, 80, initial_indent="- ", subsequent_indent="  "))
     n_bad = sum(each.verdict != "good" for each in qualities)
     if not n_bad:
@@ -73,7 +75,7 @@ def _list_streams() -> None:
     else:
         print(
             "There are no streams. Switch on LSL in your headset's program, or try a\n"
-            "simulated headset: skcsp simulate --lsl sim"
+            "simulated headset: skcsp info --board simulated"
         )
 
 

@@ -2,50 +2,64 @@
 
 import math
 import shlex
+import warnings
 from argparse import Namespace
-from contextlib import closing, suppress
+from contextlib import closing
 from functools import partial
+from pathlib import Path
+from threading import Event
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from .._core.quality import measure_quality
-from .._live.brainvision import check_new
-from .._live.cues import Cue, Listener, Protocol, cue_stream_of, cued_classes
+from .._live.brainvision import check_new, has_no_trials, remove, set_aside
+from .._live.clock import local_clock
+from .._live.cues import Listener, Protocol, cue_stream_of, cued_classes
+from .._live.electrodes import Electrodes
+from .._live.feed import Cue
 from .._live.feedback import Feedback, Outcome, Score
-from .._live.lsl import find_streams, local_clock
+from .._live.lsl import find_streams
 from .._live.recorder import Recorder
-from .._live.source import Source
 from .._recordings.events import REST
 from .arguments.lsl import WAIT
 from .messages import say
 from .screen import bar, describe_score, large_cue, minutes, open_screen
-from .streams import advise, open_source, title_of, warn_of_description
+from .streams import advise, catch_endings, open_source, title_of, warn_of_description
 
 _LISTEN = 2  # seconds for the rate and the electrodes; they are recorded too
+_LAST_SAMPLES = 4  # seconds to wait for them at the end
 _TRIALS_IN_ALL = 40  # about five minutes
 
 
 def run(options: Namespace) -> int:
     """Record until the cues end or Ctrl-C, and return the exit status."""
-    check_new(options.output)
+    path = options.output
+    if path.suffix == ".vhdr" and has_no_trials(path):
+        say("note", f"The earlier {path} has no trial, and is now {set_aside(path)}.")
+    check_new(path)
     cues = _make_cues(options)  # first, so that whoever follows them can connect
-    source = open_source(options)
-    if isinstance(cues, Listener):
-        cues.connect(options.wait or WAIT)
-    _check_signal(source)
-    feedback = None
-    if cues.classes and not options.no_feedback:
-        feedback = Feedback(
-            cues.classes, source.eeg_names, source.sfreq, cues.duration, options.imagery
-        )
-    if isinstance(cues, Protocol) and source.is_simulated:
-        cues.wait_for_follower()
-    recorder = Recorder(source, cues, options.output, feedback)
-    # Ctrl-C is a proper way to end early.
-    with closing(recorder), suppress(KeyboardInterrupt):
-        _guide(recorder, f"Recording {title_of(source)} to {options.output}")
-    _summarise(recorder, shlex.quote(str(options.output)))
+    with open_source(options, options.classes or (), options.imagery) as source:
+        if isinstance(cues, Listener):
+            cues.connect(options.wait or WAIT)
+        source.listen(_LISTEN)
+        warn_of_description(source)
+        feedback = None
+        if cues.classes and not options.no_feedback:
+            signal = source.eeg_names, source.sfreq
+            feedback = Feedback(cues.classes, *signal, cues.duration, options.imagery)
+        if isinstance(cues, Protocol) and source.feed.is_simulated:
+            cues.wait_for_follower()
+        # Ctrl-C is a proper way to end early.
+        with (
+            catch_endings() as is_ended,
+            closing(Recorder(source, path, cues.classes, feedback)) as recorder,
+        ):
+            _guide(Session(recorder, cues, path), is_ended)
+    if isinstance(cues, Protocol) and not cues.n_given:
+        remove(path)
+        print("Stopped before the first cue, so nothing was saved.")
+    else:
+        _summarise(recorder, shlex.quote(str(path)))
     return 0
 
 
@@ -54,8 +68,8 @@ def _make_cues(options: Namespace) -> Protocol | Listener:
         return Listener(
             options.cues, say, options.classes, options.duration, options.trials
         )
-    name = cue_stream_of(options.lsl)
-    if find_streams(name):
+    name = options.lsl and cue_stream_of(options.lsl)
+    if name and find_streams(name):
         raise ValueError(
             f"Another program gives cues as {name} already. End it, or record its "
             f"cues with --cues {name}."
@@ -70,27 +84,65 @@ def _make_cues(options: Namespace) -> Protocol | Listener:
     )
 
 
-def _check_signal(source: Source) -> None:
-    eeg = source.listen(_LISTEN)
-    warn_of_description(source)
-    if eeg.shape[1] >= source.sfreq:
-        for line in advise(source.eeg_names, measure_quality(eeg, source.sfreq)):
-            say("warning", line)
+class Session:
+    """A calibration under way, with all that a display shows of it."""
+
+    def __init__(
+        self, recorder: Recorder, cues: Protocol | Listener, path: Path
+    ) -> None:
+        self.recorder, self.cues, self.source = recorder, cues, recorder.source
+        self.electrodes = Electrodes(self.source)
+        self.title = f"Recording {title_of(self.source)} to {path}"
+        self._end = math.inf
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the cues are over, and their samples and feedback have come."""
+        feedback = self.recorder.feedback
+        has_all = self.source.clock.last_time >= self._end
+        has_waited = local_clock() > self._end + _LAST_SAMPLES
+        return (has_all or has_waited) and not (feedback and feedback.is_busy)
+
+    def step(self) -> tuple[list[Cue], list[Outcome]]:
+        """Record what has come, and return the new cues and outcomes."""
+        chunks = self.source.pull()
+        cues = self.cues.poll(is_paused=self.source.is_lost)
+        for cue in cues:
+            self.source.feed.follow(cue)
+        self.recorder.add(chunks, cues)
+        self.electrodes.add(chunks)
+        if self.cues.is_over:
+            self._end = min(self._end, local_clock())
+        return cues, self.recorder.feedback.poll() if self.recorder.feedback else []
 
 
-def _guide(recorder: Recorder, title: str) -> None:
-    cues, feedback = recorder.cues, recorder.feedback
-    draw = partial(draw_session, recorder, title)
-    with open_screen(draw, cues.classes or []) as screen:
-        screen.log(f"{title}. Ctrl-C ends, and keeps the recording.")
-        while not recorder.is_over or (feedback and feedback.is_busy):
-            new = recorder.step()
-            screen.refresh(at_once=bool(new))
-            for cue in new:
-                screen.log(_announce(cue, cues))
+def _guide(session: Session, is_ended: Event) -> None:
+    feedback, told = session.recorder.feedback, dict[str, list[str]]()
+    with (
+        open_screen(
+            partial(draw_session, session), session.cues.classes or []
+        ) as screen,
+        # The decoder's advice on bad channels is for those who analyse trials.
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):
+        screen.log(f"{session.title}. Ctrl-C ends, and keeps the recording.")
+        while not (session.is_over or is_ended.is_set()):
+            cues, outcomes = session.step()
+            screen.refresh(at_once=bool(cues))
+            for cue in cues:
+                screen.log(_announce(cue, session.cues))
             if feedback:
-                for outcome in feedback.poll():
+                for outcome in outcomes:
                     screen.log(f"  {_tell(outcome)}; {describe_score(feedback.score)}")
+            # A picture shows the faults all the time; plain lines, at every trial.
+            faults = session.electrodes.faults
+            has_trial = any(cue.is_trial for cue in cues)
+            if not screen.is_drawn and (faults != told or has_trial):
+                for line in advise(faults):
+                    say("warning", line)
+                if told and not faults:
+                    say("note", "All electrodes are good again.")
+                told = faults
 
 
 def _announce(cue: Cue, cues: Protocol | Listener) -> str:
@@ -123,21 +175,21 @@ def _judge(score: Score) -> str:
 
 def _instruct(recorder: Recorder, cue: Cue | None) -> Text:
     if recorder.source.is_lost:
-        return Text("The stream is lost. The cues go on when it is back.", "bold red")
+        return Text("The EEG is lost. The cues go on when it is back.", "bold red")
     if cue and cue.is_trial and cue.name != REST:
         return Text("Imagine how the movement feels, again and again. Do not move.")
     return Text("Relax, keep still, and look at the middle of the screen.", "dim")
 
 
-def draw_session(recorder: Recorder, title: str, width: int) -> RenderableType:
+def draw_session(session: Session, width: int) -> RenderableType:
     """Return the cue, the progress and the feedback."""
-    cues = recorder.cues
+    recorder, cues = session.recorder, session.cues
     cue = cues.current if cues.current and local_clock() < cues.current.end else None
     instruction, progress = _instruct(recorder, cue), _progress(cues)
     instruction.justify = "center"
     done = cues.n_given / (cues.n_trials or math.inf)
     lines: list[RenderableType] = [
-        Text(f"{title}. Ctrl-C ends.", "bold"),
+        Text(f"{session.title}. Ctrl-C ends.", "bold"),
         "",
         large_cue(cue, width),
         "",
@@ -163,13 +215,15 @@ def draw_session(recorder: Recorder, title: str, width: int) -> RenderableType:
             ),
             Text(_judge(score)),
         ]
-    return Group(*lines)
+    faults = advise(session.electrodes.faults)
+    return Group(*lines, *(Text(line, "bold red") for line in faults))
 
 
 def _summarise(recorder: Recorder, path: str) -> None:
     if not recorder.seconds:
         return
-    gaps = f"; gaps in the signal: {recorder.n_gaps}" if recorder.n_gaps else ""
+    n_gaps = len(recorder.source.clock.gaps)
+    gaps = f"; gaps in the signal: {n_gaps}" if n_gaps else ""
     length = minutes(recorder.seconds)
     print(f"Saved {path}: {recorder.n_trials} trials in {length}{gaps}.")
     if recorder.feedback and (score := recorder.feedback.score).n_predicted:

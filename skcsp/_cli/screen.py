@@ -13,7 +13,7 @@ from rich.live import Live
 from rich.text import Text
 
 from .._decoding.imagery import imagery_of
-from .._live.cues import Cue
+from .._live.feed import Cue
 from .._live.feedback import Score
 
 _FRAME_SECONDS = 0.1
@@ -34,6 +34,11 @@ class Screen:
         self, live: Live | None, draw: Callable[[int], RenderableType]
     ) -> None:
         self._live, self._draw, self._drawn_at = live, draw, -np.inf
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether there is a picture."""
+        return self._live is not None
 
     def log(self, line: str) -> None:
         """Print a line in place of what the picture would show."""

@@ -1,20 +1,24 @@
 """Writing a BrainVision recording that is whole after every chunk."""
 
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from io import FileIO
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from .._recordings.events import REST
+from .._recordings.formats.brainvision import CHANNEL_TYPES, OWN_RECORDING
 from .._recordings.units import MICROVOLT
 
 _SUFFIXES = (".vhdr", ".vmrk", ".eeg")
-# The size of a marker has a fixed width, so that it can grow in place.
-_SIZE = b"%09d"
+_SAMPLE = np.dtype("<f4")  # EEGLAB opens no integers of 32 bits
+_TRIAL = re.compile(rf"^Mk\d+=Stimulus,(?!{REST},)".encode(), re.MULTILINE)
 
 
 def check_new(path: Path) -> None:
@@ -33,11 +37,43 @@ def check_new(path: Path) -> None:
             )
 
 
-class Marker(NamedTuple):
-    """A marker's first sample, and where its size stands in the file."""
+def has_no_trials(path: Path) -> bool:
+    """Tell whether a recording is skcsp's, and ended before its first trial."""
+    header, markers, _ = files = list(map(path.with_suffix, _SUFFIXES))
+    return (
+        all(map(Path.is_file, files))
+        and OWN_RECORDING.encode() in header.read_bytes()
+        and not _TRIAL.search(markers.read_bytes())
+    )
 
-    start: int
-    size_at: int
+
+def set_aside(path: Path) -> Path:
+    """Give a recording another name that is free, and return that."""
+    names = (path.with_stem(f"{path.stem}-no-cues-{number}") for number in count(1))
+    new = next(
+        n for n in names if not any(n.with_suffix(s).exists() for s in _SUFFIXES)
+    )
+    for suffix in _SUFFIXES:
+        file = path.with_suffix(suffix).rename(new.with_suffix(suffix))
+        if suffix != ".eeg":
+            old_name, new_name = (f"File={each.stem}.".encode() for each in (path, new))
+            file.write_bytes(file.read_bytes().replace(old_name, new_name))
+    return new
+
+
+def remove(path: Path) -> None:
+    """Delete the files of a recording."""
+    for suffix in _SUFFIXES:
+        path.with_suffix(suffix).unlink(missing_ok=True)
+
+
+class Marker(NamedTuple):
+    """A line of the marker file."""
+
+    start: int  # counted from 0
+    size: int
+    kind: str
+    text: str
 
 
 class Writer:
@@ -53,48 +89,54 @@ class Writer:
         ch_names: Sequence[str],
         sfreq: float,
         volts: np.ndarray,
-        dtype: np.dtype,
         comment: str,
+        ch_types: Sequence[str] = (),
     ) -> None:
         self.path, self.n_times, self._sfreq = path, 0, sfreq
-        self._n_channels, self._n_markers = len(ch_names), 0
-        self._dtype = np.dtype("<i4" if dtype == np.int32 else "<f4")
+        self._n_channels, self.is_sound = len(ch_names), True  # until a write fails
         self._files: list[FileIO] = []
         try:
             for suffix in _SUFFIXES:
                 self._files.append(FileIO(path.with_suffix(suffix), "x+"))
             header, self._markers, self._data = self._files
-            self._append(header, self._header(ch_names, volts, comment).encode())
-            self._append(self._markers, f"{self._opening('Marker')}\n".encode())
-            self._append(self._markers, b"[Marker Infos]\n")
+            types = f"{CHANNEL_TYPES} {' '.join(ch_types)}\n"
+            text = self._header(ch_names, volts, comment) + types * bool(ch_types)
+            self._append(header, text.encode())
             date = f"{datetime.now(UTC):%Y%m%d%H%M%S%f}"
-            self._add_marker(f"New Segment,,1,1,0,{date}".encode())
+            text = f"{self._opening('Marker')}\n[Marker Infos]\n"
+            self._append(
+                self._markers, f"{text}Mk1=New Segment,,1,1,0,{date}\n".encode()
+            )
+            self._markers_at = self._markers.tell()
         except OSError:
             self.close()
             raise
 
     def write(self, samples: np.ndarray) -> None:
         """Add samples of shape (n_channels, n_times)."""
-        self._append(self._data, samples.T.astype(self._dtype).tobytes())
+        self._append(self._data, samples.T.astype(_SAMPLE).tobytes())
         self.n_times += samples.shape[1]
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return stored samples, of shape (n_channels, stop - start)."""
-        width = self._n_channels * self._dtype.itemsize
+        width = self._n_channels * _SAMPLE.itemsize
         self._data.seek(start * width)
         content = self._data.read((stop - start) * width)
-        return np.frombuffer(content, self._dtype).reshape(-1, self._n_channels).T
+        return np.frombuffer(content, _SAMPLE).reshape(-1, self._n_channels).T
 
-    def mark(self, kind: str, text: str, start: int) -> Marker:
-        """Mark a stored sample."""
-        head, tail = f"{kind},{_escape(text)},{start + 1},".encode(), _SIZE % 1 + b",0"
-        return Marker(start, self._add_marker(head + tail) - len(tail))
-
-    def resize(self, marker: Marker, stop: float) -> None:
-        """Let a marker reach up to a sample, or to the last one if that is to come."""
+    def mark(self, markers: Iterable[Marker]) -> None:
+        """Put these markers in place of all earlier ones."""
+        content = "".join(
+            f"Mk{number}={kind},{_escape(text)},{start + 1},{size},0\n"
+            for number, (start, size, kind, text) in enumerate(markers, 2)
+        ).encode()
+        # Room is made first, and old lines are blanked, so that the file stays whole.
+        room = self._markers.seek(0, os.SEEK_END) - self._markers_at
+        self._append(self._markers, b"\n" * (len(content) - room))
         with self._explaining():
-            self._markers.seek(marker.size_at)
-            self._markers.write(_SIZE % max(1, min(stop, self.n_times) - marker.start))
+            self._markers.seek(self._markers_at)
+            self._markers.write(content.ljust(room, b"\n"))
+            self._markers.truncate(self._markers_at + len(content))
 
     def close(self) -> None:
         """Close the files, and remove them if no sample came."""
@@ -104,12 +146,6 @@ class Writer:
                     os.fsync(file)
             if not self.n_times:
                 os.unlink(file.name)
-
-    def _add_marker(self, fields: bytes) -> int:
-        """Add a line, and return where its last field ends."""
-        self._n_markers += 1
-        self._append(self._markers, b"Mk%d=%b\n" % (self._n_markers, fields))
-        return self._markers.tell() - 1
 
     def _append(self, file: FileIO, content: bytes) -> None:
         """Add all of ``content`` or nothing, as half a line would spoil the file."""
@@ -127,6 +163,7 @@ class Writer:
         try:
             yield
         except OSError as error:
+            self.is_sound = False
             kept = f"The first {self.n_times / self._sfreq:.1f} s are saved. "
             raise OSError(
                 f"Cannot write {self.path}: {error.strerror}. "
@@ -153,7 +190,7 @@ class Writer:
             "DataFormat=BINARY\nDataOrientation=MULTIPLEXED\n"
             f"NumberOfChannels={len(ch_names)}\n"
             f"SamplingInterval={1e6 / self._sfreq:.17g}\n\n[Binary Infos]\n"
-            f"BinaryFormat={'INT_32' if self._dtype.kind == 'i' else 'IEEE_FLOAT_32'}\n"
+            "BinaryFormat=IEEE_FLOAT_32\n"
             f"\n[Channel Infos]\n{channels}\n[Comment]\n{_escape(comment)}\n"
         )
 

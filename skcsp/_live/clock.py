@@ -1,25 +1,34 @@
-"""When the samples of a live stream were taken, and how many were lost.
+"""When the samples of a live stream were taken, and which were lost.
 
-A time stamp may be late, by as much as a whole burst, but never early. So samples
-were taken on the line that touches their stamps from below. Late samples that later
-ones make up for were delayed; if the stream stays late, samples are missing.
+The rule is that for files, applied again and again to the last minutes. So what it says
+of the newest minute is provisional: a loss may yet prove a delay, and the reverse.
 """
 
-from collections import deque
+import time
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-# In seconds. USB and Bluetooth deliver with tens of milliseconds of jitter.
-_JITTER = 0.12
-# Stamps that were evenly spaced for so long come from the amplifier's own count,
-# and show the loss of a single sample.
-_EVEN = 2
-# How long a stream must stay late. It spans two of a Cyton's bursts, 0.48 s apart.
-_PATIENCE = 0.7
-# The stamps that fix the line's slope; the newer half of them fix its height.
-_MEMORY = 8
-_MOST_DRIFT = 0.1  # of the true rate from the nominal one
+from .._recordings.timestamps import (
+    LONGEST_BACKLOG,
+    analyse_stamps,
+    count_losses,
+    counted_gaps,
+)
+
+# In seconds: after which a sample's time is final, and for which its stamp is kept.
+_SETTLED = 1.25 * LONGEST_BACKLOG
+_MEMORY = 2 * _SETTLED
+_FEWEST = 2  # seconds of stamps that show a rate
+_MOST_WRONG = 5  # times by which a stated rate may be off
+# Seconds of samples between two analyses, as a rule and while they arrive late.
+_INTERVAL, _SHORT_INTERVAL = 1, 0.2
+
+
+def local_clock() -> float:
+    """Return the seconds of the clock that times all samples, cues and commands."""
+    return time.perf_counter()
 
 
 class Chunk(NamedTuple):
@@ -27,89 +36,130 @@ class Chunk(NamedTuple):
 
     samples: np.ndarray  # (n_channels, n_times)
     time: float  # at which the last one was taken
-    n_lost: int  # just before the first
+    n_lost: int  # whose loss has come to light since the chunk before
 
 
 class SampleClock:
-    """Turns samples with time stamps into chunks, as they arrive.
+    """Times a stream's samples, which it numbers from 0 in the order of arrival."""
 
-    Unless it ``is_strict``, it passes over every loss that jitter could hide.
-    """
+    def __init__(self, sfreq: float, counter: int | None = None) -> None:
+        self._sfreq, self._counter = sfreq, counter
+        self.n_times = 0
+        self.gaps: dict[int, int] = {}  # the samples that were lost before a sample
+        self._n_told = 0  # of the lost ones
+        self._offset = 0.0
+        self.last_time = np.nan  # at which the newest sample was taken
+        self.restart()
 
-    def __init__(self, sfreq: float, *, is_strict: bool = True) -> None:
-        self._is_strict = is_strict
-        self._sfreq, self._step = sfreq, 1 / sfreq
-        self._count = 0  # of the samples given out, and of those lost
-        self._origin = np.nan  # the time of sample 0, by the line
-        self._lowest: deque[tuple[int, float]] = deque()  # a chunk's promptest sample
-        self._n_even = 0  # of the last samples, whose stamps lay on the line
-        self._samples, self._stamps = np.empty((0, 0)), np.empty(0)  # held back
-        self._held_since = 0.0
+    def restart(self) -> None:
+        """Settle all samples so far, as the next come from a new connection."""
+        self._first = self._n_settled = self._n_analysed = self.n_times
+        self._resumed = self.n_times, self.last_time
+        self._stamps, self._counts = [np.empty(0)], [np.empty(0)]
+        self._times, self._step, self._is_even = np.empty(0), 1 / self._sfreq, False
 
-    def push(self, samples: np.ndarray, stamps: np.ndarray, now: float) -> list[Chunk]:
-        """Take samples, (n_times, n_channels) or none, and give out what is settled.
+    def push(
+        self, samples: np.ndarray, stamps: np.ndarray, offset: float = 0.0
+    ) -> list[Chunk]:
+        """Take samples of shape (n_times, n_channels), and part them at the gaps.
 
-        Only late samples are held back, until they prove delayed or after a gap.
+        ``offset`` turns their stamps into times of the local clock.
         """
-        if not len(self._stamps):
-            self._samples, self._stamps, self._held_since = samples, stamps, now
-        elif len(stamps):
-            self._samples = np.concatenate([self._samples, samples])
-            self._stamps = np.concatenate([self._stamps, stamps])
+        if not len(stamps):
+            return []
+        start, self._offset = self.n_times, offset
+        self.n_times += len(stamps)
+        self._stamps.append(stamps)
+        if self._counter is not None:
+            self._counts.append(samples[:, self._counter].astype(float))
+        if self._is_due(stamps):
+            self._analyse()
+        self.last_time = self._time_of(self.n_times - 1)
+        inner = sorted(at for at in self._unsettled_gaps() if at > start)
         chunks = []
-        while len(self._stamps):
-            # No sample was taken later than any of those after it allows.
-            delays = np.minimum.accumulate(self._delays()[::-1])[::-1]
-            n_lost = 0
-            if delays[0] > self._tolerance():
-                waited = max(self._stamps[-1] - self._stamps[0], now - self._held_since)
-                if waited < _PATIENCE:
-                    break
-                n_lost = self._skip(delays[0])
-            size = np.searchsorted(delays - delays[0], self._tolerance(), "right")
-            chunks.append(self._give(int(size), n_lost))
-            self._held_since = now
+        for first, stop in pairwise([start, *inner, self.n_times]):
+            n_lost = sum(n for at, n in self.gaps.items() if at < stop)
+            # An estimate that grows by a little is no further loss.
+            is_new = first in self.gaps or n_lost > self._n_told + self._sfreq / 5
+            n_new = max(self.gaps.get(first, 0), n_lost - self._n_told) * is_new
+            self._n_told = n_lost if is_new else min(self._n_told, n_lost)
+            part = samples[first - start : stop - start].T
+            chunks.append(Chunk(part, self._time_of(stop - 1), n_new))
         return chunks
 
-    def _delays(self) -> np.ndarray:
-        delays = (
-            self._stamps - (self._count + np.arange(len(self._stamps))) * self._step
+    def locate(self, time: float) -> int:
+        """Return the sample taken at a time, or the next one if that was lost."""
+        time -= self._offset + self._step / 2
+        at = int(np.searchsorted(self._times, time))
+        if 0 < at == len(self._times):
+            at += int((time - self._times[-1]) / self._step)
+        return self._first + at
+
+    def is_settled(self, time: float) -> bool:
+        """Tell whether the samples around a time will keep their times."""
+        if not self._n_settled:
+            return False
+        return not len(self._times) or self.locate(time) <= self._n_settled
+
+    def _time_of(self, sample: int) -> float:
+        known = min(sample, self._n_analysed - 1)
+        ahead = (sample - known) * self._step
+        return float(self._times[known - self._first] + ahead + self._offset)
+
+    def _unsettled_gaps(self) -> list[int]:
+        return [at for at in self.gaps if at >= self._n_settled]
+
+    def _is_due(self, stamps: np.ndarray) -> bool:
+        """Tell whether the new samples are many, or other than expected."""
+        seconds = (self.n_times - self._n_analysed) / self._sfreq
+        if seconds >= _INTERVAL or len(self._times) < _FEWEST * self._sfreq:
+            return True
+        lag = stamps[-1] + self._offset - self._time_of(self.n_times - 1)
+        if abs(lag) > self._step / 2 and self._is_even:
+            return True
+        if self._counter is not None:
+            old, *new = self._counts
+            counts = np.concatenate([old[-round(_FEWEST * self._sfreq) :], *new])
+            if (counted_gaps(counts) >= len(counts) - len(stamps)).any():
+                return True
+        return abs(lag) > _SHORT_INTERVAL and seconds >= _SHORT_INTERVAL
+
+    def _analyse(self) -> None:
+        # Even stamps need no long memory, which at a high rate would be slow to read.
+        scale = self._sfreq * (0.1 if self._is_even else 1)
+        n_old = self._n_analysed
+        self._n_settled = max(self._n_settled, n_old - round(_SETTLED * scale))
+        n_dropped = max(0, n_old - self._first - round(_MEMORY * scale))
+        self._first, self._n_analysed = self._first + n_dropped, self.n_times
+        self._stamps = [stamps := np.concatenate(self._stamps)[n_dropped:]]
+        self._counts = [counts := np.concatenate(self._counts)[n_dropped:]]
+        for at in self._unsettled_gaps():
+            del self.gaps[at]
+        known = np.zeros(len(stamps), int)
+        for at, n_lost in self.gaps.items():
+            if at > self._first:
+                known[at - self._first] = n_lost
+        timing = analyse_stamps(
+            stamps,
+            counts if len(counts) else None,
+            usual_step=1 / self._sfreq,
+            known=known,
         )
-        return delays - (self._origin if self._lowest else delays.min())
-
-    def _tolerance(self) -> float:
-        is_even = self._n_even > _EVEN * self._sfreq
-        return self._step / 2 if is_even and self._is_strict else _JITTER
-
-    def _skip(self, seconds: float) -> int:
-        n_lost = max(1, round(seconds / self._step))
-        self._count += n_lost
-        self._lowest.clear()  # as the count of lost samples may be a few off
-        return n_lost
-
-    def _give(self, size: int, n_lost: int) -> Chunk:
-        delays = self._delays()[:size]
-        samples, self._samples = self._samples[:size], self._samples[size:]
-        stamps, self._stamps = self._stamps[:size], self._stamps[size:]
-        (uneven,) = np.nonzero(abs(delays) > self._step / 10)
-        self._n_even = size - uneven[-1] if len(uneven) else self._n_even + size
-        promptest = int(delays.argmin())
-        self._lowest.append((self._count + promptest, stamps[promptest]))
-        self._count += size
-        self._fit_line()
-        return Chunk(samples.T, self._origin + (self._count - 1) * self._step, n_lost)
-
-    def _fit_line(self) -> None:
-        while self._lowest[-1][0] - self._lowest[0][0] > _MEMORY * self._sfreq:
-            self._lowest.popleft()
-        counts, stamps = np.array(self._lowest).T
-        ages = (counts[-1] - counts) / self._sfreq
-        if ages[0] > _MEMORY / 4:
-            origins = stamps - counts * self._step
-            old, new = (
-                np.where(third, origins, np.inf).argmin()
-                for third in (ages > ages[0] * 2 / 3, ages < ages[0] / 3)
-            )
-            ratio = (stamps[new] - stamps[old]) / (ages[old] - ages[new])
-            self._step = np.clip(ratio, 1 - _MOST_DRIFT, 1 + _MOST_DRIFT) / self._sfreq
-        self._origin = (stamps - counts * self._step)[ages <= _MEMORY / 2].min()
+        # The samples of one burst can seem to come evenly, at a fantastic rate.
+        is_credible = 1 / _MOST_WRONG < timing.step * self._sfreq < _MOST_WRONG
+        self._is_even, lost = is_credible and timing.is_even, timing.lost
+        if is_credible and len(stamps) >= _FEWEST * self._sfreq:
+            self._step, self._times = timing.step, timing.times
+        else:
+            if not self._is_even:
+                counted, self._step = count_losses(counts), 1 / self._sfreq
+                lost = counted[0] if counted else known
+            line = (np.arange(len(stamps)) + np.cumsum(lost)) * self._step
+            self._times = line + (stamps - line).min()
+        for at in np.flatnonzero(lost).tolist():
+            if self._first + at >= self._n_settled:
+                self.gaps[self._first + at] = int(lost[at])
+        at, last_time = self._resumed
+        if 0 < at == self._n_settled:
+            away = self._time_of(at) - last_time
+            self.gaps[at] = max(1, round(away * self._sfreq) - 1)

@@ -1,16 +1,18 @@
 """Cues: those of a protocol that skcsp paces, and those of another program."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
+from .._recordings.classes import classify
 from .._recordings.events import REST
-from .._recordings.streams import marker_name, marker_streams
-from .lsl import Inlet, Say, Search, find_streams, local_clock, too_many, wait_for
+from .._recordings.openvibe import CLASSES, FIRST_CODE, TRIAL_ENDS, code_of, is_step
+from .._recordings.streams import LONGEST_PULSE, is_release, marker_name, marker_streams
+from .clock import local_clock
+from .feed import Cue, Say, Search
+from .lsl import Inlet, find_streams, header_of, too_many, wait_for
 from .outlets import MarkerOutlet
-from .source import header_of
 
 TASK_SECONDS = 4.0  # as in the competition's and PhysioNet's runs
 # Long enough for the rhythms to recover, and for a controller to see a window of rest.
@@ -20,6 +22,7 @@ OPENING_SECONDS = 10.0  # to settle down, and for the feedback to align on
 _JITTER = 0.3
 # Classes are shuffled within blocks, so that a run that ends early is balanced too.
 BLOCK = 2  # trials of each class
+AGAIN = "again"  # the marker by which a program repeats an attempt
 _FOLLOWER_SECONDS = 5  # time for a few searches, of a second each
 
 
@@ -28,35 +31,21 @@ def cue_stream_of(eeg_name: str) -> str:
     return f"{eeg_name}-cues"
 
 
-@dataclass
-class Cue:
-    """What to do from a moment on."""
-
-    name: str
-    onset: float  # by LSL's clock
-    duration: float
-    is_trial: bool  # and no mere pause between two
-
-    @property
-    def end(self) -> float:
-        """When it is over."""
-        return self.onset + self.duration
-
-
 def cued_classes(classes: Sequence[str]) -> list[str]:
     """Return what trials are cued: a single class is told from rest."""
     return [*classes, REST] if len(classes) == 1 else list(classes)
 
 
 class Protocol:
-    """Gives balanced cues in random order, between rests, and publishes them.
+    """Gives balanced cues in random order, between rests.
 
-    Without ``n_per_class`` it goes on for ever.
+    Without ``n_per_class`` it goes on for ever. With a ``stream_name`` it publishes
+    the cues.
     """
 
     def __init__(
         self,
-        stream_name: str,
+        stream_name: str | None,
         classes: Sequence[str],
         n_per_class: int | None,
         *,
@@ -70,7 +59,10 @@ class Protocol:
         self._rng = np.random.default_rng()
         self._order = self._shuffled(n_per_class)
         self.current: Cue | None = None
-        self._outlet = MarkerOutlet(stream_name, "cue", duration)
+        self._repeated = ""
+        self._outlet = (
+            MarkerOutlet(stream_name, "cue", duration) if stream_name else None
+        )
 
     @property
     def is_over(self) -> bool:
@@ -88,7 +80,12 @@ class Protocol:
 
     def wait_for_follower(self) -> None:
         """Give a simulated person the time to find the cues."""
-        self._outlet.wait_for_receiver(_FOLLOWER_SECONDS)
+        if self._outlet:
+            self._outlet.wait_for_receiver(_FOLLOWER_SECONDS)
+
+    def repeat(self, name: str) -> None:
+        """Let the next trial be another attempt at this class."""
+        self._repeated = name
 
     def poll(self, is_paused: bool = False) -> list[Cue]:
         """Publish and return the cue that is due, if any. A pause prolongs a rest."""
@@ -102,13 +99,17 @@ class Protocol:
         elif cue.is_trial:
             seconds = self._rest * self._rng.uniform(1 - _JITTER, 1 + _JITTER)
             cue = Cue(REST, now, seconds, is_trial=False)
+        elif self._repeated:
+            cue = Cue(self._repeated, now, self.duration, is_trial=True, is_repeat=True)
+            self._repeated = ""
         elif self.n_given == self.n_trials:
             return []
         else:
             cue = Cue(next(self._order), now, self.duration, is_trial=True)
             self.n_given += 1
         self.current = cue
-        self._outlet.send(cue.name, now)
+        if self._outlet:
+            self._outlet.send(cue.name, now)
         return [cue]
 
     def _shuffled(self, n_per_class: int | None) -> Iterator[str]:
@@ -122,7 +123,7 @@ class Listener:
 
     The markers named in ``classes``, or else all, are trials; rest is none unless
     ``cues_rest``. A trial lasts for ``duration``, or as the stream states, unless rest
-    or another trial comes first.
+    or another trial comes first. With ``repeats``, the marker "again" repeats a trial.
     """
 
     def __init__(
@@ -134,12 +135,16 @@ class Listener:
         n_per_class: int | None = None,
         *,
         cues_rest: bool = False,
+        repeats: bool = False,
     ) -> None:
         self.name, self._say, self._duration = stream_name, say, duration
         self.classes = cued_classes(classes) if classes else None
         self.n_trials = n_per_class and n_per_class * len(self.classes or ())
         self.n_given, self._cues_rest = 0, cues_rest
         self.current: Cue | None = None
+        self._repeats, self._last_trial = repeats, ""
+        self._previous = "0", -np.inf  # the last marker, and its stamp
+        self._has_openvibe_steps = self._has_openvibe_cues = False
         self._inlet: Inlet | None = None
         self._search = Search(self._open, say)
 
@@ -175,23 +180,58 @@ class Listener:
             self._say("note", f"The cues of {self.name} have ended. Waiting for more.")
             self._inlet = None
             return []
-        names = map(marker_name, markers.tolist())
-        return [
-            self._as_cue(name, stamp + self._inlet.offset)
-            for name, stamp in zip(names, stamps.tolist(), strict=True)
-            if name
-        ]
+        cues, offset = [], self._inlet.offset
+        is_sampled = self._inlet.info.sfreq and self._inlet.info.dtype != "string"
+        for marker, stamp in zip(markers.tolist(), stamps.tolist(), strict=True):
+            (previous, then), name = self._previous, marker_name(marker)
+            self._previous = name, stamp
+            # A number at every sample is a level, of which only the start counts.
+            is_held = is_sampled and name == previous and stamp < then + LONGEST_PULSE
+            # Before any code, a zero is the state of the lines.
+            is_idle = (
+                name == "0" and then == -np.inf and name not in (self.classes or ())
+            )
+            if name and not (
+                is_held or is_idle or is_release(name, previous, stamp - then)
+            ):
+                cues.append(self._as_cue(name, stamp + offset))
+        return cues
 
     def _as_cue(self, name: str, onset: float) -> Cue:
-        is_rest = name.casefold() == REST
-        is_trial = (
-            name in self.classes if self.classes else self._cues_rest or not is_rest
+        code = code_of(name)
+        is_repeat = (
+            self._repeats and name.casefold() == AGAIN and bool(self._last_trial)
         )
+        self._has_openvibe_steps |= is_step(code)
+        self._has_openvibe_cues |= self._has_openvibe_steps and code in CLASSES
+        asked = str(classify(self.classes, [name])[0])
+        if is_repeat:
+            name = self._last_trial
+        elif asked:
+            name = asked
+        elif code in CLASSES and (self._has_openvibe_steps or name.startswith("OVTK_")):
+            name = CLASSES[code]
+        is_rest = name.casefold() == REST
+        if self.classes:
+            is_trial = bool(asked)
+        elif is_rest:
+            is_trial = self._cues_rest
+        else:
+            # Beside OpenViBE's steps, its other codes are no cues either.
+            is_foreign = self._has_openvibe_cues and code >= FIRST_CODE
+            is_trial = code in CLASSES or not (is_step(code) or is_foreign)
         if not (is_trial or is_rest):  # such as a beep
+            if code in TRIAL_ENDS and (last := self.current) and last.is_trial:
+                last.duration = min(
+                    self._duration or np.inf, max(0, onset - last.onset)
+                )
+                self.current = Cue(REST, onset, np.inf, is_trial=False)
             return Cue(name, onset, 0, is_trial=False)
         if last := self.current:
             last.duration = min(last.duration, max(0, onset - last.onset))
-        self.current = Cue(name, onset, self.duration if is_trial else np.inf, is_trial)
+        duration = self.duration if is_trial else np.inf
+        self.current = Cue(name, onset, duration, is_trial, is_repeat)
+        self._last_trial = name if is_trial else self._last_trial
         self.n_given += is_trial
         return self.current
 

@@ -3,7 +3,6 @@
 import os
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -12,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from .._recordings.errors import quoted
-
-# How a level, "note" or "warning", and a message reach the user.
-Say = Callable[[str, str], None]
+from .._recordings.streams import StreamHeader
+from .clock import local_clock
+from .feed import Say
 
 # In seconds. No call into liblsl blocks for long, as Ctrl-C cannot interrupt it.
-POLL, _SEARCH, _HANDSHAKE = 0.005, 1, 3
+_SEARCH, _HANDSHAKE = 1, 3
 # Time stamps that are off by so much come from another clock, such as Unix time.
 _OTHER_CLOCK = 60
 # Samples to ask for at once. mne-lsl walks all of a buffer of strings, even if empty.
@@ -52,9 +51,17 @@ def _silence_log(lsl: Any) -> None:
             lsl.set_config_content(f"{settings}\n[log]\nlevel = -3\n")
 
 
-def local_clock() -> float:
-    """Return the seconds of LSL's clock on this computer."""
-    return import_lsl().local_clock()
+@cache
+def lsl_lead() -> float:
+    """Return how far LSL's clock is ahead of the local one; both never leap."""
+    clock = import_lsl().local_clock
+    # Whatever passes between the two readings makes the difference larger.
+    return min(-local_clock() + clock() for _ in range(20))
+
+
+def header_of(info: Any) -> StreamHeader:
+    """Return what tells the kind of a stream."""
+    return StreamHeader(info.stype, info.sfreq, info.dtype == "string", info.n_channels)
 
 
 def list_streams() -> list[Any]:
@@ -109,7 +116,7 @@ class Inlet:
         """What to add to the stamps for our clock. It changes every few seconds."""
         with suppress(RuntimeError, TimeoutError):
             self._correction = self._inlet.time_correction(0)
-        return self._correction
+        return self._correction - lsl_lead()
 
     def pull(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the new samples, (n_times, n_channels), and their stamps."""
@@ -130,7 +137,10 @@ class Inlet:
 
     def _mend_leaps(self, stamps: np.ndarray) -> np.ndarray:
         """Time the stamps of another clock, or of one that was set, by arrival."""
-        now, stamps = local_clock() - self._correction, stamps + self._shift
+        now, stamps = (
+            local_clock() + lsl_lead() - self._correction,
+            stamps + self._shift,
+        )
         if self._last is None:
             leaps = np.flatnonzero([abs(stamps[-1] - now) > _OTHER_CLOCK])
         else:
@@ -162,28 +172,3 @@ def wait_for(
         if is_first:
             say("note", f"Waiting for a stream named {name}.")
             is_first = False
-
-
-class Search:
-    """Repeats an attempt to open a stream in the background, while it is polled."""
-
-    def __init__(self, attempt: Callable[[], Inlet | None], say: Say) -> None:
-        self._attempt, self._say, self._objection = attempt, say, ""
-        self._thread = ThreadPoolExecutor(1)
-        self._running: Future[Inlet | None] | None = None
-
-    def poll(self) -> Inlet | None:
-        """Return the stream once it is open, and warn of one that is refused."""
-        self._running = self._running or self._thread.submit(self._attempt)
-        if not self._running.done():
-            return None
-        done, self._running = self._running, None
-        try:
-            return done.result()
-        except ValueError as error:
-            if str(error) != self._objection:
-                self._objection = str(error)
-                self._say("warning", self._objection)
-        except ConnectionError:
-            pass
-        return None

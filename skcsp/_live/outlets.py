@@ -7,7 +7,8 @@ from uuid import uuid4
 
 import numpy as np
 
-from .lsl import POLL, import_lsl
+from .feed import POLL
+from .lsl import import_lsl, lsl_lead
 
 
 def _describe(
@@ -26,10 +27,16 @@ def _describe(
 
 
 class MarkerOutlet:
-    """Text at irregular times: cues, with their ``duration``, or commands."""
+    """Text at irregular times: cues, with their ``duration``, commands, or outcomes."""
 
-    def __init__(self, name: str, channel: str, duration: float | None = None) -> None:
-        info = _describe(name, "Markers", [channel], 0, "string")
+    def __init__(
+        self,
+        name: str,
+        channel: str,
+        duration: float | None = None,
+        kind: str = "Markers",
+    ) -> None:
+        info = _describe(name, kind, [channel], 0, "string")
         if duration:
             info.desc.append_child_value("duration", f"{duration:f}")
         self._outlet = import_lsl().StreamOutlet(info)
@@ -42,7 +49,7 @@ class MarkerOutlet:
 
     def send(self, text: str, stamp: float) -> None:
         """Publish one marker."""
-        self._outlet.push_sample([text], stamp)
+        self._outlet.push_sample([text], stamp + lsl_lead())
 
 
 class SignalOutlet:
@@ -67,6 +74,6 @@ class SignalOutlet:
     def send(self, rows: np.ndarray, stamps: np.ndarray) -> None:
         """Publish samples of shape (n_times, n_channels)."""
         if len(rows) > 1:
-            self._outlet.push_chunk(rows, stamps)
+            self._outlet.push_chunk(rows, stamps + lsl_lead())
         elif len(rows):  # for which mne-lsl's push_chunk would warn
-            self._outlet.push_sample(rows[0], stamps[0])
+            self._outlet.push_sample(rows[0], stamps[0] + lsl_lead())

@@ -1,7 +1,7 @@
 """A simulated headset, worn by a simulated person who does as the cues say."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -15,10 +15,9 @@ from .._core.simulation import (
 )
 from .._decoding.imagery import imagery_of
 from .._recordings.events import REST
-from .cues import Cue
-from .lsl import local_clock
-from .outlets import SignalOutlet
-from .source import SIMULATED
+from .._recordings.streams import Channels
+from .clock import local_clock
+from .feed import Cue, Feed
 
 CHANNELS = ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "CPz"]
 SFREQ = 250  # that of OpenBCI's Cyton, which has as many channels
@@ -29,23 +28,34 @@ _AREAS = {
     "feet": ACTIVE_AREAS["feet"],
     "hands": ACTIVE_AREAS["hands"],
 }
+EFFECT = 0.8  # the share of its amplitude that a rhythm loses, unless one is given
 # Of noise that is drawn at once. It never repeats, or two runs would be one signal.
 _STRETCH_SECONDS = 60
 # In microvolts, as from an amplifier without filters.
 _OFFSET, _HUM, _MAINS = 5000, 4, 50
 
 
-class Headset:
-    """Publishes EEG in real time, in which the rhythms weaken with the imagery."""
+class Headset(Feed):
+    """Gives EEG in real time, in which the rhythms weaken with the imagery.
+
+    The wearer follows the cues that are passed on, and those that ``ask`` returns.
+    Knowing the ``classes``, they give each the same movement in every run.
+    """
+
+    kind, name, origin, is_simulated = "Board", "simulated", "skcsp's simulator", True
+    sfreq = SFREQ
+    channels = Channels(CHANNELS, ["EEG"] * len(CHANNELS), ["uV"] * len(CHANNELS))
 
     def __init__(
         self,
-        name: str,
         *,
-        effect: float,
-        subject: int,
+        effect: float = EFFECT,
+        subject: int = 0,
         imagery: Mapping[str, str] | None = None,
+        classes: Iterable[str] = (),
+        ask: Callable[[], list[Cue]] = list,
     ) -> None:
+        self._ask = ask
         self._effect, self._is_stated = effect, imagery is not None
         self._imagery = dict(imagery or {})
         self._subject, self._day = subject, np.random.default_rng()
@@ -53,14 +63,8 @@ class Headset:
         self._offsets = self._day.normal(0, _OFFSET, len(CHANNELS))
         self._activity = np.zeros(len(MOTOR_AREAS))
         self._task: tuple[Cue, list[int]] | None = None
-        self._outlet = SignalOutlet(
-            name,
-            "EEG",
-            CHANNELS,
-            SFREQ,
-            unit="microvolts",
-            source_id=f"{SIMULATED}:{name}",
-        )
+        for name in sorted(classes):
+            self._understand(name)
         self._start, self._n_sent = local_clock(), 0
 
     def follow(self, cue: Cue) -> str:
@@ -73,8 +77,11 @@ class Headset:
             self._task = None
         return REST if imagery == REST else "nothing new"
 
-    def send(self) -> None:
-        """Publish the samples that are due."""
+    def pull(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the samples that are due, (n_times, n_channels), and their stamps."""
+        for cue in self._ask():
+            self.follow(cue)
+        parts, first = [np.empty((0, len(CHANNELS)))], self._n_sent
         n_due = math.floor((local_clock() - self._start) * SFREQ)
         length = _STRETCH_SECONDS * SFREQ
         while self._n_sent < n_due:
@@ -84,10 +91,11 @@ class Headset:
             strength = 1 - self._effect * self._advance(self._start + seconds)
             eeg = self._eeg.mix(strength, samples % length)
             eeg += _HUM * np.sin(2 * np.pi * _MAINS * seconds)
-            self._outlet.send(eeg.T + self._offsets, self._start + seconds)
+            parts.append(eeg.T + self._offsets)
             self._n_sent = stop
             if stop % length == 0:
                 self._eeg = self._draw()
+        return np.vstack(parts), self._start + np.arange(first, self._n_sent) / SFREQ
 
     def _draw(self) -> SimulatedEEG:
         head, n_times = (

@@ -1,16 +1,16 @@
-"""A stream of EEG: which it is, its channels and rate, and its samples as they come."""
+"""A headset's channels and rate, and its samples as they come."""
 
 import time
 from collections import Counter
 from itertools import compress
-from typing import Any
 
 import mne
 import numpy as np
 
-from .._recordings.channels import ChannelNames, rename_channels
+from .._recordings.channels import UNUSED_NAMES, ChannelNames, rename_channels
+from .._recordings.devices import find_counter
 from .._recordings.errors import naming, quoted
-from .._recordings.streams import StreamHeader, channel_kinds, eeg_streams
+from .._recordings.streams import channel_kinds
 from .._recordings.timestamps import SFREQ_HINT, analyse_stamps, choose_rate
 from .._recordings.units import (
     MICROVOLT,
@@ -20,32 +20,27 @@ from .._recordings.units import (
     parse_stream_unit,
 )
 from .clock import Chunk, SampleClock
-from .lsl import POLL, Inlet, Say, Search, find_streams, local_clock, too_many, wait_for
-
-SIMULATED = "skcsp-simulated"  # how the source_id of a simulated headset starts
+from .feed import POLL, Feed, Say
 
 _SILENCE = 3  # seconds after which a source counts as lost
 # A few seconds of bursts fix a rate to within the first share, and a long count of
 # samples to within the second, which tells 250 from 256 Hz.
 _ROUGH_TOLERANCE, _TOLERANCE = 0.2, 0.015
+_CATCHING_UP = 0.35  # by which a busy sender, whose stamps are uneven, may hurry
 _SECOND_LOOK = 5  # seconds to measure a rate that is missing or in doubt
-_IN_TRANSIT = 2  # seconds of samples that a count may be off by
-
-
-def header_of(info: Any) -> StreamHeader:
-    """Return what tells the kind of a stream."""
-    return StreamHeader(info.stype, info.sfreq, info.dtype == "string", info.n_channels)
+_BACKLOG = 5  # seconds of samples that a busy sender's count may be off by
+_IN_TRANSIT = 2  # seconds within which the samples of a stall come in
 
 
 class Source:
-    """An open stream of EEG. If it is lost, only the same source is taken again.
+    """The EEG of a feed. It is the same for the recorder, the checks and the decoder.
 
     Call :meth:`listen` once, which settles the rate, and then :meth:`pull`.
     """
 
     def __init__(
         self,
-        name: str,
+        feed: Feed,
         say: Say,
         *,
         wait: float,
@@ -54,59 +49,66 @@ class Source:
         unit: Unit = None,
         sfreq: float | None = None,
     ) -> None:
-        self.name, self._say, self._wait, self._given_rate = name, say, wait, sfreq
+        self.feed, self._say, self._wait, self._given_rate = feed, say, wait, sfreq
+        self.name, self.title = feed.name, f"{feed.kind} {feed.name}"
         given_unit = check_unit(unit)
-        self._inlet = wait_for(name, self._open_first, wait, say)
-        self.info = self._inlet.info
-        self.is_simulated = self.info.source_id.startswith(SIMULATED)
-        self._stated = _stated_channels(self.info)
-        labels, types, units = self._stated
-        self.has_names = bool(channels or ch_names) or any(labels)
-        with naming(f"Stream {name}"):
+        labels, types, units = feed.channels
+        with naming(self.title):
             names = _name_channels(labels, channels)
             renamed = mne.create_info(names, 1, channel_kinds(names, types))
             rename_channels(renamed, ch_names)
             self.ch_names = list(renamed.ch_names)
-            kinds = np.array(renamed.get_channel_types())
-            self.volts = self._read_units(kinds, units, given_unit)  # NaN if no voltage
-            self.is_eeg = (kinds == "eeg") & ~np.isnan(self.volts)
+            types = renamed.get_channel_types()
+            self.volts = self._read_units(types, units, given_unit)  # NaN if no voltage
+            self.ch_types = [
+                "misc" if kind in VOLTAGE_TYPES and np.isnan(volts) else kind
+                for kind, volts in zip(types, self.volts, strict=True)
+            ]
+            self.is_eeg = np.array(self.ch_types) == "eeg"
             self.eeg_names = list(compress(self.ch_names, self.is_eeg))
             if not self.eeg_names:
                 raise ValueError(
                     f"None of its channels is EEG: {quoted(self.ch_names)}. skcsp info "
                     "--lsl lists the other streams."
                 )
-        self.is_lost, self._search = False, Search(self._open_again, say)
-        self._clock: SampleClock | None = None
+        self.is_renamed = bool(channels or ch_names)
+        self.has_names = self.is_renamed or any(compress(labels, self.is_eeg))
+        self._counter = find_counter(labels if any(labels) else self.ch_names)
+        self.is_lost = False
         self._ready: list[Chunk] = []
-        self._last_time = np.nan  # of the last sample given out
 
-    def listen(
-        self, seconds: float, *, usual_rate: float = np.nan, is_strict: bool = True
-    ) -> np.ndarray:
+    def to_eeg(self, samples: np.ndarray) -> np.ndarray:
+        """Return the EEG in volts, of samples of shape (n_channels, n_times)."""
+        return samples[self.is_eeg] * self.volts[self.is_eeg, np.newaxis]
+
+    def listen(self, seconds: float, *, usual_rate: float = np.nan) -> np.ndarray:
         """Measure the rate, and return the EEG so far in volts. It is not used up.
 
         A stream that states no rate is taken at ``usual_rate``, if that is near.
-        ``is_strict`` is that of :class:`SampleClock`.
         """
-        self._is_strict = is_strict
         parts: list[tuple[np.ndarray, np.ndarray]] = []
-        stated = self._given_rate or self.info.sfreq
+        stated = self._given_rate or self.feed.sfreq
         for length in seconds, max(seconds, _SECOND_LOOK):
             samples, stamps = self._collect(parts, length)
-            timing = analyse_stamps(stamps) if np.ptp(stamps) > length / 2 else None
+            counts = None if self._counter is None else samples[:, self._counter]
+            is_enough = np.ptp(stamps) > length / 2
+            timing = analyse_stamps(stamps, counts) if is_enough else None
             self.measured_rate = 1 / timing.step if timing and timing.step else np.nan
-            if stated and not abs(self.measured_rate / stated - 1) > _ROUGH_TOLERANCE:
+            is_even = timing is None or timing.is_even
+            most = 1 + (_ROUGH_TOLERANCE if is_even else _CATCHING_UP)
+            ratio = self.measured_rate / (stated or np.nan)
+            if stated and not (ratio < 1 - _ROUGH_TOLERANCE or ratio > most):
                 self.sfreq, self.rate_warning = stated, ""
                 break
         else:
             if not stated and abs(self.measured_rate / usual_rate - 1) < _TOLERANCE:
                 timing, stated = None, usual_rate
-            with naming(f"Stream {self.name}"):
+            with naming(self.title):
                 self.sfreq, self.rate_warning = choose_rate(timing, stated)
+        self.clock = SampleClock(self.sfreq, self._counter)
+        self._ready = self.clock.push(samples, stamps, self.feed.offset)
         self._start_counting()
-        self._ready = self._time(samples, stamps)
-        return samples.T[self.is_eeg] * self.volts[self.is_eeg, np.newaxis]
+        return self.to_eeg(samples.T)
 
     def pull(self) -> list[Chunk]:
         """Return the new samples as they were sent, or none after a moment."""
@@ -122,7 +124,7 @@ class Source:
         deadline = time.monotonic() + (seconds if parts else self._wait)
         while time.monotonic() < deadline:
             try:
-                samples, stamps = self._inlet.pull()
+                samples, stamps = self.feed.pull()
             except ConnectionError:
                 break
             if len(stamps):
@@ -134,17 +136,17 @@ class Source:
             time.sleep(POLL)
         if not parts:
             raise TimeoutError(
-                f"Stream {self.name} sends no samples. Switch the headset on, and "
-                "start the data in its program."
+                f"{self.title} sends no samples. Switch the headset on, and start the "
+                "data in its program if it has one."
             )
         samples, stamps = map(np.concatenate, zip(*parts, strict=True))
         return samples, stamps
 
     def _pull(self) -> list[Chunk]:
         try:
-            samples, stamps = self._inlet.pull()
+            samples, stamps = self.feed.pull()
         except ConnectionError:
-            samples, stamps = np.empty((0, self.info.n_channels)), np.empty(0)
+            samples, stamps = np.empty((0, len(self.ch_names))), np.empty(0)
             self._last_arrival = -np.inf
         if len(stamps):
             self._last_arrival = time.monotonic()
@@ -156,28 +158,15 @@ class Source:
         elif time.monotonic() - self._last_arrival > _SILENCE:
             if not self.is_lost:
                 self._say("warning", f"Lost {self.name}. Waiting for it to come back.")
-                self.is_lost, self._search = True, Search(self._open_again, self._say)
-            if inlet := self._search.poll():
-                self._inlet, self._clock = inlet, None
+                self.is_lost = True
+            if self.feed.reconnect():
+                self.clock.restart()
                 self._last_arrival = time.monotonic()
-        return self._time(samples, stamps)
-
-    def _time(self, samples: np.ndarray, stamps: np.ndarray) -> list[Chunk]:
-        """Return the settled samples, timed by our clock and with what they miss."""
-        if is_new := self._clock is None and bool(len(stamps)):
-            self._clock = SampleClock(self.sfreq, is_strict=self._is_strict)
-        chunks = self._clock.push(samples, stamps, local_clock()) if self._clock else []
-        chunks = [each._replace(time=each.time + self._inlet.offset) for each in chunks]
-        if is_new and not np.isnan(self._last_time):
-            n_due = round((chunks[0].time - self._last_time) * self.sfreq)
-            n_lost = max(1, n_due - chunks[0].samples.shape[1])
-            chunks[0] = chunks[0]._replace(n_lost=n_lost)
-        if chunks:
-            self._last_time = chunks[-1].time
-        return chunks
+        return self.clock.push(samples, stamps, self.feed.offset)
 
     def _start_counting(self) -> None:
         self._count, self._doubt_since = 0, np.inf
+        self._counted_from = self.clock.n_times
         self._counting_since = self._last_arrival = time.monotonic()
 
     def _check_count(self, n_new: int) -> None:
@@ -185,7 +174,9 @@ class Source:
         self._count += n_new
         now = time.monotonic()
         seconds = now - self._counting_since
-        if abs(self._count / self.sfreq - seconds) < _IN_TRANSIT + _TOLERANCE * seconds:
+        n_lost = sum(n for at, n in self.clock.gaps.items() if at > self._counted_from)
+        behind = seconds - (self._count + n_lost) / self.sfreq
+        if abs(behind) < _BACKLOG + _TOLERANCE * seconds:
             self._doubt_since = np.inf
         else:  # which after a stall lasts only until the backlog is in
             self._doubt_since = min(self._doubt_since, now)
@@ -195,45 +186,10 @@ class Source:
                 "samples arrive in a second. If none are lost, give its true rate as "
                 f"{SFREQ_HINT}."
             )
-            self._say("warning", f"Stream {self.name}: {self.rate_warning}")
-
-    def _candidates(self) -> list[Any]:
-        found = find_streams(self.name)
-        signals = [found[at] for at in eeg_streams(list(map(header_of, found)))]
-        if found and not signals:
-            raise ValueError(
-                f"Stream {self.name} holds markers or events. Name the stream of EEG; "
-                "skcsp info --lsl lists them all."
-            )
-        return signals
-
-    def _open_first(self) -> Inlet | None:
-        if len(found := self._candidates()) > 1:
-            raise ValueError(too_many(self.name, len(found)))
-        return Inlet(found[0]) if found else None
-
-    def _open_again(self) -> Inlet | None:
-        found = self._candidates()
-        same = [each for each in found if _identity(each) == _identity(self.info)]
-        if found and not same:
-            raise ValueError(
-                f"The stream named {self.name} now comes from {_identity(found[0])}, "
-                f"and not from {_identity(self.info)}. It may be someone else's EEG, "
-                "and is not used. Start skcsp again to take it."
-            )
-        if not same:
-            return None
-        inlet = Inlet(same[0])
-        is_unchanged = header_of(inlet.info) == header_of(self.info)
-        if not is_unchanged or _stated_channels(inlet.info) != self._stated:
-            raise ValueError(
-                f"{self.name} is back with other channels, units or another rate, and "
-                "is not used. Restore its settings, or start skcsp again."
-            )
-        return inlet
+            self._say("warning", f"{self.title}: {self.rate_warning}")
 
     def _read_units(
-        self, kinds: np.ndarray, units: list[str], given: float | None
+        self, kinds: list[str], units: list[str], given: float | None
     ) -> np.ndarray:
         stated = np.array([parse_stream_unit(unit) for unit in units], float)
         is_voltage = np.isin(kinds, VOLTAGE_TYPES)
@@ -249,30 +205,17 @@ class Source:
         return np.where(is_voltage, volts, np.nan)
 
 
-def _identity(info: Any) -> str:
-    """Return what outlasts a restart; without a source_id, nothing does."""
-    return f"{quoted([info.source_id or info.uid])} on {info.hostname}"
-
-
-def _stated_channels(info: Any) -> list[list[str]]:
-    """Return the labels, the types and the units, with "" where none is stated."""
-    # mne-lsl's own getters warn where a description has too few or too many channels.
-    rows, channel = [], info.desc.child("channels").child("channel")
-    for _ in range(info.n_channels):
-        rows.append(
-            [channel.child_value(key).strip() for key in ("label", "type", "unit")]
-        )
-        channel = channel.next_sibling("channel")
-    return [list(column) for column in zip(*rows, strict=True)]
-
-
 def _name_channels(labels: list[str], given: list[str] | None) -> list[str]:
-    names = given or [label or f"Ch{at + 1}" for at, label in enumerate(labels)]
-    if len(names) != len(labels):
+    if given and len(given) != len(labels):
         raise ValueError(
-            f"It has {len(labels)} channels, and there are {len(names)} names for "
-            "them. Name them all, in order, with --channels."
+            f"It has {len(labels)} channels, and --channels has {len(given)} names. "
+            "Name them all in order, with - for one that is not used, or give "
+            "--ch-names the names of the EEG alone."
         )
+    names = [
+        f"Not used {at}" if given and name in UNUSED_NAMES else name or f"Ch{at}"
+        for at, name in enumerate(given or labels, 1)
+    ]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(
             f"Several channels are named {quoted(repeated)}. Give each a name of its "

@@ -1,12 +1,10 @@
 """The live commands, against streams on this machine."""
 
+import json
 import os
-import signal
 import time
-from contextlib import ExitStack
 from pathlib import Path
 
-import mne
 import numpy as np
 import pytest
 
@@ -16,45 +14,13 @@ from skcsp._decoding.imagery import EFFECTS
 
 from ..control.sessions import CHANNELS, session
 from ..live.streams import Amplifier, lsl, name
-from ..programs import start_python
+from .live import interrupt, read, read_until, start
 
-__all__ = ["lsl", "name"]
+__all__ = ["lsl", "name", "start"]
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends signals")
 
 HAND = Path(__file__).parents[2] / "examples" / "hand.py"
-
-
-@pytest.fixture
-def start(tmp_path, monkeypatch):
-    """Give a function that starts a command, or Python, until the test is over."""
-    monkeypatch.chdir(tmp_path)
-
-    def start(command):
-        is_ours = isinstance(command, str)
-        arguments = ["-m", "skcsp", *command.split()] if is_ours else command
-        process = stack.enter_context(start_python(*arguments))
-        stack.callback(process.kill)
-        return process
-
-    with ExitStack() as stack:
-        yield start
-
-
-def read_until(pipe, text):
-    seen = ""
-    while text not in seen:
-        line = pipe.readline()
-        assert line, seen
-        seen += line
-    return seen
-
-
-def interrupt(process):
-    process.send_signal(signal.SIGINT)
-    out, errors = process.stdout.read(), process.stderr.read()
-    assert process.wait() == 0, errors
-    return out, errors
 
 
 def subscribe(lsl, name):
@@ -66,12 +32,6 @@ def subscribe(lsl, name):
 
 def marker_outlet(lsl, name):
     return lsl.StreamOutlet(lsl.StreamInfo(name, "Markers", 1, 0, "string", name))
-
-
-def read(path):
-    """Return the microvolts, and the annotations, without hiding a warning."""
-    raw = mne.io.read_raw(path, ignore_marker_types=True, verbose="warning")
-    return raw.get_data() * 1e6, raw.annotations
 
 
 def test_from_a_simulated_headset_to_a_moving_hand(lsl, name, start):
@@ -187,6 +147,52 @@ def test_bursts_decode_and_commands_outlast_a_dropout(
         assert errors.count(part) == 1
     assert all(line.startswith("skcsp: ") for line in errors.splitlines())
     assert (tmp_path / "a.csv").read_text().count(",right,") == 1
+
+
+def test_a_program_says_again_and_learns_each_outcome(lsl, name, controller, start):
+    skcsp.save(controller, "m.skcsp")
+    cues, eeg = marker_outlet(lsl, f"{name}-cues"), session(1, 4).get_data() * 1e6
+    options = f"--cued --duration 1 --error-rate 1e-300 --markers {name}-out -o a.vhdr"
+    with Amplifier(name, eeg) as amplifier:
+        decoder = start(f"decode m.skcsp --lsl {name} {options}")
+        commands, outcomes = (
+            subscribe(lsl, f"{name}-out{s}") for s in ("", "-outcomes")
+        )
+        read_until(decoder.stderr, "Following the cues")
+        time.sleep(2)
+
+        def attempt(marker):
+            cues.push_sample([marker])
+            return json.loads(outcomes.pull_sample(30)[0][0])
+
+        first = attempt("left")
+        amplifier.signal[2] = np.nan
+        second = attempt("again")
+        assert outcomes.get_sinfo().stype != "Markers"
+        assert not len(commands.pull_chunk(0.1)[1])
+        errors = read_until(decoder.stderr, "--repair") + interrupt(decoder)[1]
+    assert (first["outcome"], first["command"]) == ("unsure", "")
+    assert sum(
+        first["probabilities"][side] for side in ("left", "right")
+    ) == pytest.approx(1)
+    assert (second["outcome"], second["reason"]) == ("fault", f"NaN: {CHANNELS[2]}")
+    assert second["probabilities"] == first["probabilities"]  # which "again" has kept
+    assert errors.count(f"To go on without {CHANNELS[2]}") == 1
+    assert read("a.vhdr")[1].description.tolist() == ["left", "left"]
+
+
+def test_late_eeg_gives_no_commands_until_it_has_caught_up(name, controller, start):
+    skcsp.save(controller, "m.skcsp")
+    with Amplifier(name, session(1, 4).get_data() * 1e6) as amplifier:
+        decoder = start(f"decode m.skcsp --lsl {name} --markers {name}-out -o a.vhdr")
+        read_until(decoder.stderr, "Decoding")
+        time.sleep(1)
+        amplifier.delay = 1.5
+        read_until(decoder.stderr, "over 1 s late")
+        amplifier.delay = 0
+        read_until(decoder.stderr, "Decoding again")
+        interrupt(decoder)
+    assert not read("a.vhdr")[1]  # as nothing was lost
 
 
 def test_info_names_bad_electrodes_and_lists_the_streams(name, run, monkeypatch):

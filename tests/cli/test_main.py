@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import skcsp
+from skcsp._cli.arguments.parser import parse_arguments
 
 
 @pytest.mark.parametrize(
@@ -97,3 +98,19 @@ def test_patterns_that_no_shell_expanded(run, write_fif, tmp_path):
     assert "60 trials (left: 30, right: 30), 20 of them to test on" in compared
     assert "recordings run[1].fif" in run("compare run?.fif --labels *].fif").errors[0]
     assert "matches 3 files" in run("decode model.skcsp run*.fif").errors[0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_options_from_a_file(tmp_path, encoding):
+    text = '# Cap\n--board cyton --port C:\\a # b\n\n--ch-names "-,C 3,#4"\n--unit V'
+    (path := tmp_path / "my-headset").write_text(text, encoding, newline="\r\n")
+    options = parse_arguments(["info", f"@{path}", "--unit", "mV"])
+    assert (options.board, options.port, options.unit) == ("cyton", "C:\\a", "mV")
+    assert options.ch_names == ["-", "C 3", "#4"]
+
+
+def test_a_file_of_options_that_is_missing_or_is_none(run, tmp_path):
+    assert "cannot read the options in cap: No such file" in run("info @cap").errors[0]
+    (tmp_path / "@1.edf").touch()
+    assert parse_arguments(["info", "@1.edf"]).files[0].name == "@1.edf"
+    assert parse_arguments(["info", "--lsl", "@home"]).lsl == "@home"

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import skcsp
 from skcsp._live import cues as protocols
-from skcsp._live.brainvision import Writer
+from skcsp._live.brainvision import Marker, Writer
 
 RATE = 100
 
@@ -30,11 +30,12 @@ def record(name, patch, seed=0, **timing):
     for cue, span in zip(cues, spans, strict=True):
         signal[0, slice(*span)] *= 0.5 if cue.name == "grasp" else 1
     names, volts = ["C3", "Cz", "C4"], np.full(3, 1e-6)
-    writer = Writer(Path(name), names, RATE, volts, signal.dtype, "Recorded by skcsp")
+    writer = Writer(Path(name), names, RATE, volts, "Recorded by skcsp")
     writer.write(signal)
-    for cue, (start, _) in zip(cues, spans, strict=True):
-        marker = writer.mark("Stimulus", cue.name, start)
-        writer.resize(marker, start + round(cue.duration * RATE))
+    writer.mark(
+        Marker(start, round(cue.duration * RATE), "Stimulus", cue.name)
+        for cue, (start, _) in zip(cues, spans, strict=True)
+    )
     writer.close()
     return [cue for cue in cues if cue.is_trial]
 

@@ -5,7 +5,7 @@ import pytest
 from rich.console import Console
 
 from skcsp._cli.screen import large_cue
-from skcsp._live.cues import Cue
+from skcsp._live.feed import Cue
 
 
 def show(name, width):

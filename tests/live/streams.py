@@ -6,7 +6,9 @@ from uuid import uuid4
 import numpy as np
 import pytest
 
+from skcsp._live.feed import Feed
 from skcsp._live.lsl import import_lsl
+from skcsp._recordings.streams import Channels
 
 from ..control.sessions import CHANNELS
 
@@ -36,6 +38,25 @@ def outlet_of(
     return lsl.StreamOutlet(info)
 
 
+class Replay(Feed):
+    """A headset with the stamps of a trace. By default its samples are numbers."""
+
+    kind, name = "Board", "b"
+
+    def __init__(self, stamps, numbers, sfreq, signal=None):
+        names = ["C3"] if signal is None else CHANNELS
+        self.channels = Channels(names, [""] * len(names), ["V"] * len(names))
+        self.signal = np.arange(len(stamps))[np.newaxis] if signal is None else signal
+        self.sfreq, self.now = sfreq, 0
+        self.parts = np.array_split(numbers, len(numbers) // (sfreq // 5))
+        self.stamps = stamps
+
+    def pull(self):
+        numbers = self.parts.pop(0) if self.parts else np.empty(0, int)
+        self.now = self.stamps[numbers].max(initial=self.now)
+        return self.signal.take(numbers, 1, mode="wrap").T, self.stamps[numbers]
+
+
 class Amplifier(threading.Thread):
     """Sends ``signal`` in a loop and in bursts, within a ``with`` block.
 
@@ -50,6 +71,7 @@ class Amplifier(threading.Thread):
             signal = np.random.default_rng(0).normal(0, 10, (8, 20_000))
             signal[0] = np.arange(20_000)
         self.signal, self.burst, self.stamps = signal.astype("f4"), burst, stamps
+        self.delay = 0  # seconds by which it is behind
         self.lost, self.n_sent, self.done = range(0), 0, threading.Event()
 
     def __enter__(self):
@@ -67,7 +89,7 @@ class Amplifier(threading.Thread):
         while True:
             numbers = self.n_sent + np.arange(self.burst)
             times = self.zero + numbers / self.rate
-            if self.done.wait(times[-1] - clock()):
+            if self.done.wait(times[-1] + self.delay - clock()):
                 return
             if self.stamps == "arrival":
                 # Without the delays of a loaded machine, which no amplifier has.

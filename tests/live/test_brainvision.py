@@ -2,26 +2,26 @@ import mne
 import numpy as np
 import pytest
 
-from skcsp._live.brainvision import Writer, check_new
+from skcsp._live.brainvision import Marker, Writer, check_new
 
 NAMES, VOLTS = ["C3", "odd, näme", "battery"], np.array([1e-6, 1e-3, np.nan])
 
 
-def open_writer(path, dtype=np.float32):
-    return Writer(path, NAMES, 300, VOLTS, np.dtype(dtype), "a\ncomment")
+def open_writer(path):
+    return Writer(path, NAMES, 300, VOLTS, "a\ncomment")
 
 
 @pytest.mark.parametrize(
-    ("dtype", "first"), [("float32", 0.1), ("int16", 7), ("int32", 2**24 + 1)]
+    ("dtype", "first"), [("float32", 0.1), ("int16", 7), ("int32", 2**24 - 1800)]
 )
 def test_mne_reads_the_open_file_at_any_moment(tmp_path, dtype, first):
-    writer = open_writer(tmp_path / "a.vhdr", dtype)
+    writer = open_writer(tmp_path / "a.vhdr")
     sent = (first + np.arange(1800).reshape(3, 600)).astype(dtype)
     writer.write(sent[:, :100])
-    marker = writer.mark("Stimulus", "left, ünd\nright", 30)
+    writer.mark([Marker(at, 1, "Comment", "taken back") for at in range(9)])
     for stop, size in (200, 170), (600, 300):
         writer.write(sent[:, writer.n_times : stop])
-        writer.resize(marker, 330)
+        writer.mark([Marker(30, size, "Stimulus", "left, ünd\nright")])
         raw = mne.io.read_raw_brainvision(writer.path, verbose="error")
         assert (raw.ch_names, raw.info["sfreq"]) == (NAMES, pytest.approx(300))
         assert raw.get_channel_types() == ["eeg", "eeg", "misc"]
@@ -32,6 +32,7 @@ def test_mne_reads_the_open_file_at_any_moment(tmp_path, dtype, first):
         assert (cue["onset"], cue["duration"]) == pytest.approx((0.1, size / 300))
     np.testing.assert_array_equal(writer.read(90, 250), sent[:, 90:250])
     writer.close()
+    assert "BinaryFormat=IEEE_FLOAT_32" in writer.path.read_text("utf-8")
 
 
 @pytest.mark.parametrize("suffix", [".vhdr", ".vmrk", ".eeg"])

@@ -26,19 +26,15 @@ def deliver(burst, stamping, rate=SFREQ, lost=(), seconds=30, hiccup=0):
 
 
 def follow(numbers, stamps, arrival, pull=50):
-    """Return the chunks, pulled in pieces that take no heed of the bursts' ends."""
+    """Return the chunks and the gaps, pulling with no heed of the bursts' ends."""
     clock, chunks = SampleClock(SFREQ), []
     edges = np.union1d(
         np.flatnonzero(np.diff(arrival)) + 1, range(0, len(stamps), pull)
     )
     for piece in np.split(np.arange(len(stamps)), edges[edges >= 2 * SFREQ]):
-        chunks += clock.push(numbers[piece, None], stamps[piece], arrival[piece[-1]])
+        chunks += clock.push(numbers[piece, None], stamps[piece])
     np.testing.assert_array_equal(np.hstack([c.samples[0] for c in chunks]), numbers)
-    return chunks
-
-
-def gaps_of(chunks):
-    return {int(chunk.samples[0, 0]): chunk.n_lost for chunk in chunks if chunk.n_lost}
+    return chunks, {int(numbers[at]): n_lost for at, n_lost in clock.gaps.items()}
 
 
 @pytest.mark.parametrize("stamping", ["exact", "each on arrival", "last on arrival"])
@@ -46,8 +42,8 @@ def gaps_of(chunks):
     ("burst", "rate"), [(5, 250), (120, 250), (120, 251), (8, 245)]
 )
 def test_bursts_drift_and_a_hiccup_are_no_gaps_and_keep_time(stamping, burst, rate):
-    chunks = follow(*deliver(burst, stamping, rate, hiccup=0.6))
-    assert not gaps_of(chunks)
+    chunks, gaps = follow(*deliver(burst, stamping, rate, hiccup=0.6))
+    assert not gaps
     errors = [chunk.time - 1000 - chunk.samples[0, -1] / rate for chunk in chunks]
     assert np.abs(errors[len(errors) // 5 :]).max() < 0.02
 
@@ -56,20 +52,13 @@ def test_bursts_drift_and_a_hiccup_are_no_gaps_and_keep_time(stamping, burst, ra
 @pytest.mark.parametrize("burst", [5, 120])
 def test_losses_are_found_at_their_samples(stamping, burst):
     lost = [*range(2400, 2520), *range(4800, 5760)]
-    gaps = gaps_of(follow(*deliver(burst, stamping, lost=lost)))
+    chunks, gaps = follow(*deliver(burst, stamping, lost=lost))
     assert gaps == pytest.approx({2520: 120, 5760: 960}, abs=8)
+    assert sum(chunk.n_lost for chunk in chunks) == pytest.approx(1080, abs=50)
 
 
 def test_even_stamps_show_the_loss_of_one_sample():
     lost = [1003, 1050, 1051, 3000]
-    gaps = gaps_of(follow(*deliver(10, "exact", lost=lost)))
+    chunks, gaps = follow(*deliver(10, "exact", lost=lost))
     assert gaps == {1004: 1, 1052: 2, 3001: 1}
-
-
-def test_only_late_samples_wait_and_not_for_ever():
-    clock, stamps = SampleClock(SFREQ), np.arange(600) / SFREQ
-    samples = np.zeros((600, 1))
-    assert len(clock.push(samples, stamps, 2.4)) == 1
-    assert not clock.push(samples[:10], 3.4 + stamps[:10], 3.44)
-    (chunk,) = clock.push(samples[:0], stamps[:0], 4.2)
-    assert (chunk.n_lost, chunk.samples.shape) == (250, (1, 10))
+    assert gaps == {c.samples[0, 0]: c.n_lost for c in chunks if c.n_lost}

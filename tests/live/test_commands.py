@@ -5,11 +5,14 @@ import time
 import numpy as np
 import pytest
 
+from skcsp import Controller
 from skcsp._live.commands import LiveDecoder, Outputs
 from skcsp._live.source import Source
+from skcsp._live.stream import Stream
 
 from ..control.sessions import CHANNELS, session
-from .streams import Amplifier
+from ..recordings.traces import REAL_TRACES, real_trace
+from .streams import Amplifier, Replay
 
 
 @pytest.fixture
@@ -20,9 +23,8 @@ def open_decoder(name, controller, monkeypatch):
     return lambda: LiveDecoder(
         controller,
         controller.stream(),
-        Source(name, print, wait=20),
+        Source(Stream(name, 20, print), print, wait=20),
         Outputs(f"{name}-out", controller),
-        print,
     )
 
 
@@ -32,7 +34,7 @@ def open_decoder(name, controller, monkeypatch):
         ({"sfreq": 250, "rate": 250}, "250 Hz"),
         ({"rate": 200}, "states 100 Hz and sends 200 samples"),
         ({"channels": [*CHANNELS[:7], "Oz"]}, "No channel named Pz"),
-        ({"channels": None}, "--channels"),
+        ({"channels": None}, "--ch-names"),
     ],
 )
 def test_a_stream_that_does_not_suit_is_refused(name, open_decoder, stream, message):
@@ -47,12 +49,36 @@ def test_eeg_that_waited_through_a_stall_is_not_decoded(name, open_decoder):
     with Amplifier(name, session(1, 1).get_data() * 1e6, sfreq=0):
         decoder, reasons = open_decoder(), []
         while not decoder.seconds:
-            list(decoder.step())
-        time.sleep(2.1)
+            list(decoder.step(decoder.source.pull()))
+        time.sleep(2.5)  # of which the last second is not too late
         while not reasons or reasons[-1]:
             assert decoder.seconds < 30
-            reasons += [each for output in decoder.step() for each in output.reasons]
+            for output in decoder.step(decoder.source.pull()):
+                reasons += output.reasons
     assert reasons[:20] == ["gap"] * 20
+
+
+@pytest.mark.parametrize("trace", REAL_TRACES)
+def test_only_the_late_eeg_of_real_backlogs_is_skipped(data_dir, monkeypatch, trace):
+    stamps, taken, rate = real_trace(data_dir, trace)
+    raw = session(0).resample(rate, verbose="error")
+    controller = Controller().fit(raw)
+    feed = Replay(stamps, np.arange(len(stamps)), rate, raw.get_data())
+    monkeypatch.setattr("skcsp._live.commands.local_clock", lambda: feed.now)
+    source = Source(feed, print, wait=1)
+    decoder, steps = LiveDecoder(controller, controller.stream(), source, None), []
+    while feed.parts:
+        for output in decoder.step(source.pull()):
+            newest = taken[source.clock.n_times - 1]
+            row = feed.now, feed.now - newest, source.clock.last_time - newest
+            steps += [(*row, reason == "gap") for reason in output.reasons]
+    times, lateness, errors, is_gap = np.array(steps).T
+    has_settled = times > 30  # before which no sample may have been prompt
+    assert abs(errors[has_settled]).max() < 0.15
+    assert is_gap[has_settled & (lateness > 1.15)].all()
+    late = times[lateness > 0.65]
+    for when in times[is_gap > 0]:
+        assert ((late <= when) & (when < late + controller.window + 1)).any()
 
 
 def test_each_decoder_has_ids_of_its_own(lsl, name, controller):

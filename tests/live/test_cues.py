@@ -34,3 +34,49 @@ def test_numbers_are_cues_also_after_a_restart(lsl, name, monkeypatch):
         ]
         assert [cue.duration for cue in cues] == pytest.approx([3, 0, 4], abs=0.005)
         assert cues[0].onset == pytest.approx(now, abs=0.02)
+
+
+def cues_of(lsl, name, markers, dtype="string", sfreq=0, **options):
+    """Send (seconds, marker) to a listener, and return what it makes of them."""
+    outlet = lsl.StreamOutlet(lsl.StreamInfo(name, "Markers", 1, sfreq, dtype, name))
+    listener, cues = Listener(name, print, **options), []
+    listener.connect(30)
+    now, deadline = lsl.local_clock(), time.monotonic() + 30
+    for seconds, marker in [*markers, (50, 99)]:
+        sample = [str(marker)] if dtype == "string" else np.array([marker], dtype)
+        outlet.push_sample(sample, now + seconds)
+    while not (cues and cues[-1].name == "99"):
+        assert time.monotonic() < deadline
+        cues += listener.poll()
+    return cues[:-1]
+
+
+def described(cues):
+    return [(cue.name, round(cue.duration, 2)) for cue in cues]
+
+
+@pytest.mark.parametrize("sfreq", [0, 250])
+def test_a_number_at_every_sample_gives_a_cue_for_each_marker(lsl, name, sfreq):
+    markers = [(at / 250, {300: 1, 1500: 2}.get(at, 0)) for at in range(2750)]
+    cues = cues_of(lsl, name, markers, "float32", sfreq)
+    assert described(cues) == [("1", 4), ("2", 4)]
+
+
+def test_the_release_of_a_trigger_is_no_cue_but_a_zero_of_its_own_is(lsl, name):
+    cues = cues_of(lsl, name, [(0, 1), (0.01, 0), (8, 2), (8.01, 0), (16, 0)])
+    assert described(cues) == [("1", 4), ("2", 4), ("0", 4)]
+
+
+@pytest.mark.parametrize("classes", [None, ["left", "right"]])
+def test_openvibes_codes_are_read_as_in_its_files(lsl, name, classes):
+    trial = [(0, 768), (0, 786), (2, 33282), (3, 769), (4.25, 781), (8, 800)]
+    other = [(10 + at, 770 if code == 769 else code) for at, code in trial]
+    cues = cues_of(lsl, name, [(0, 32769), *trial, *other], "int32", classes=classes)
+    assert described(c for c in cues if c.is_trial) == [("left", 5), ("right", 5)]
+
+
+def test_again_repeats_the_last_trial(lsl, name):
+    markers = [(0, "left"), (4, "rest"), (8, "Again"), (16, "left")]
+    cues = cues_of(lsl, name, markers, repeats=True)
+    trials = [(cue.name, cue.is_repeat) for cue in cues if cue.is_trial]
+    assert trials == [("left", False), ("left", True), ("left", False)]

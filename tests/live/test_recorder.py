@@ -10,50 +10,55 @@ import numpy as np
 import pytest
 
 import skcsp
-from skcsp._live.clock import Chunk
+from skcsp._cli.record import Session
 from skcsp._live.cues import Protocol
+from skcsp._live.feed import Cue, Feed
 from skcsp._live.feedback import Feedback, Outcome, Score
 from skcsp._live.recorder import Recorder
+from skcsp._live.source import Source
+from skcsp._recordings.streams import Channels
 
 from ..control.sessions import CHANNELS
+from ..recordings.traces import REAL_TRACES, random_trace, real_trace
+from .streams import Replay
 
 
-class Counting:
-    """A source whose samples hold their time, and that lets time pass."""
+class Counting(Feed):
+    """A headset whose samples hold their time, and that lets time pass."""
 
-    name, ch_names, sfreq, is_simulated, is_lost = "s", ["C3"], 100, False, False
-    volts, info = np.ones(1), SimpleNamespace(dtype=np.float32)
+    kind, name, sfreq, channels = "Board", "b", 100, Channels(["C3"], [""], ["V"])
 
     def __init__(self):
-        self.count, self.lost, self.n_lost = 0, range(0), 0
+        self.count, self.lost = 0, range(0)
 
     def now(self):
         return self.count / 100
 
     def pull(self):
         self.count += 10
-        self.is_lost = self.count in self.lost
-        if self.is_lost:
-            self.n_lost += 10
-            return []
+        if self.count in self.lost:
+            raise ConnectionError
         times = np.arange(self.count - 10, self.count) / 100
-        n_lost, self.n_lost = self.n_lost, 0
-        return [Chunk(times[np.newaxis], times[-1], n_lost)]
+        return times[:, np.newaxis], times
 
 
 @pytest.fixture
 def source(monkeypatch):
     source = Counting()
-    for module in "cues", "recorder":
-        monkeypatch.setattr(f"skcsp._live.{module}.local_clock", source.now)
+    for module in "_live.cues", "_cli.record":
+        monkeypatch.setattr(f"skcsp.{module}.local_clock", source.now)
+    clock = SimpleNamespace(monotonic=source.now, sleep=lambda _: None)
+    monkeypatch.setattr("skcsp._live.source.time", clock)
     return source
 
 
-def record(source, protocol, path):
-    recorder, cues = Recorder(source, protocol, path), []
-    while not recorder.is_over:
-        cues += recorder.step()
-    recorder.close()
+def record(feed, protocol, path):
+    source, cues = Source(feed, print, wait=1), []
+    source.listen(0.05)
+    session = Session(Recorder(source, path, protocol.classes), protocol, path)
+    while not session.is_over:
+        cues += session.step()[0]
+    session.recorder.close()
     return mne.io.read_raw(path, ignore_marker_types=True, verbose="error"), cues
 
 
@@ -85,7 +90,7 @@ def test_a_dropout_is_marked_shortens_its_cue_and_pauses_the_rest(
 ):
     source.lost = range(310, 2010)  # from a second into the first trial
     raw, cues = record(
-        source, Protocol(name, ["a", "b"], 1, opening=1.9), tmp_path / "a.vhdr"
+        source, Protocol(name, ["a", "b"], 1, opening=1.8), tmp_path / "a.vhdr"
     )
     _, first, gap, _, second, _ = sorted(
         raw.annotations, key=lambda a: (a["onset"], a["duration"])
@@ -102,6 +107,40 @@ def test_a_single_class_is_cued_against_rest(name, source, tmp_path):
     raw, _ = record(source, Protocol(name, ["grasp"], 3), tmp_path / "a.vhdr")
     assert Counter(raw.annotations.description) == {"grasp": 3, "rest": 3}
     np.testing.assert_allclose(raw.annotations.duration, 4)
+
+
+@pytest.mark.parametrize("n_lost", [0, 200])
+@pytest.mark.parametrize("trace", [*REAL_TRACES, 0, 1, 2])
+def test_cues_land_on_their_samples_through_backlogs(request, tmp_path, trace, n_lost):
+    stamps, taken, rate = (
+        real_trace(request.getfixturevalue("data_dir"), trace)
+        if trace in REAL_TRACES
+        else random_trace(trace)
+    )
+    first_lost = 112 * rate
+    numbers = np.delete(np.arange(len(stamps)), first_lost + np.arange(n_lost))
+    feed = Replay(stamps, numbers, rate)
+    source = Source(feed, lambda *_: None, wait=1)
+    source.listen(2)
+    assert not source.rate_warning
+    recorder = Recorder(source, tmp_path / "a.vhdr")
+    cued = np.arange(10 * rate, len(stamps) - 5 * rate, 8 * rate)
+    waiting = [Cue("left", taken[at], 4, is_trial=True) for at in cued]
+    while feed.parts:
+        chunks = source.pull()
+        new = [cue for cue in waiting if cue.onset <= feed.now]
+        waiting = waiting[len(new) :]
+        recorder.add(chunks, new)
+    recorder.close()
+    raw = mne.io.read_raw(tmp_path / "a.vhdr", verbose="error")
+    stored, marks = np.rint(raw.get_data()[0]), raw.annotations
+    np.testing.assert_array_equal(stored, numbers)
+    marked = stored[np.rint(marks.onset * rate).astype(int)]
+    is_cue = marks.description == "Stimulus/left"
+    assert marked[is_cue] == pytest.approx(cued, abs=0.15 * rate)
+    np.testing.assert_allclose(marks.duration[is_cue], 4)
+    gaps = [first_lost + n_lost] if n_lost else []
+    assert marked[~is_cue] == pytest.approx(gaps, abs=rate / 2)
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from scipy.signal import welch
 
 from skcsp._core.quality import measure_quality
 from skcsp._live import simulator
-from skcsp._live.cues import Cue
+from skcsp._live.feed import Cue
 
 
 class Wearer:
@@ -15,19 +15,15 @@ class Wearer:
         self.now, self.sent = 0.0, None
         patch.setattr(simulator, "_STRETCH_SECONDS", 30)
         patch.setattr(simulator, "local_clock", lambda: self.now)
-        patch.setattr(simulator, "SignalOutlet", lambda *_, **__: self)
         patch.setattr(np.random, "default_rng", lambda seed=1: default_rng(seed))
-        self.headset = simulator.Headset("sim", effect=0.9, subject=0, **options)
-
-    def send(self, rows, stamps):
-        self.sent = rows.T
+        self.headset = simulator.Headset(effect=0.9, subject=0, **options)
 
     def mu_power(self, cue):
         """Return it at C3, Cz and C4, over one stretch of the noise."""
         self.headset.follow(Cue(cue, self.now, 60, is_trial=True))
         for _ in "settling", "measured":
             self.now += 30
-            self.headset.send()
+            self.sent = self.headset.pull()[0].T
         frequencies, power = welch(self.sent[2:5], 250, nperseg=250)
         return power[:, (frequencies >= 9) & (frequencies <= 13)].sum(axis=1)
 

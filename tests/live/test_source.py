@@ -5,7 +5,10 @@ import time
 import numpy as np
 import pytest
 
+from skcsp import read_recording
+from skcsp._live.recorder import Recorder
 from skcsp._live.source import Source
+from skcsp._live.stream import Stream
 
 from ..control.sessions import CHANNELS
 from .streams import Amplifier, outlet_of
@@ -18,7 +21,10 @@ def connect(name, monkeypatch):
     monkeypatch.setattr("skcsp._live.source._SECOND_LOOK", 1)
 
     def connect(wanted=name, wait=20, **options):
-        return Source(wanted, lambda _, text: said.append(text), wait=wait, **options)
+        return Source(Stream(wanted, wait, say), say, wait=wait, **options)
+
+    def say(_, text):
+        said.append(text)
 
     connect.said = said = []
     return connect
@@ -54,11 +60,44 @@ def test_eeg_is_taken_among_the_streams_and_channels_of_a_headband(name, connect
     assert connect().eeg_names == ["TP9", "TP10"]
 
 
+def test_the_streams_of_emotiv_and_the_unicorn(lsl, name, connect):
+    flags = ["Timestamp", "Counter", "Interpolate"], ["HardwareMarker", "Markers"]
+    _emotiv = outlet_of(name, [*flags[0], *CHANNELS, *flags[1]], units=None)
+    assert connect().eeg_names == CHANNELS
+    info = lsl.StreamInfo(f"{name}-u", "Data", 17, 250, "float32", "UN-2021.05.07")
+    unicorn, source = lsl.StreamOutlet(info), connect(f"{name}-u")
+    assert source.eeg_names == ["Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8"]
+    rows = np.ones((600, 17), "f4")
+    rows[:, 15] = np.delete(np.arange(601), 300)
+    unicorn.push_chunk(rows, lsl.local_clock())
+    source.listen(2.39)
+    assert (source.clock.gaps, connect.said) == ({300: 1}, [])
+
+
+@pytest.mark.parametrize("option", ["channels", "ch_names"])
+def test_channels_that_are_not_used_need_no_names(name, connect, option):
+    _outlet = outlet_of(name, None)
+    assert connect(**{option: ["-", "C3", "C4", *"-----"]}).eeg_names == ["C3", "C4"]
+
+
+def test_a_recording_keeps_the_types_of_the_channels(lsl, name, connect, tmp_path):
+    info = lsl.StreamInfo(name, "EEG", 3, 100, "int32", name)
+    info.set_channel_names(["C3", "Forearm", "Button"])
+    info.set_channel_types(["EEG", "AUX", "Trigger"])
+    outlet, source = lsl.StreamOutlet(info), connect(unit="uV")
+    outlet.push_chunk(np.arange(300, dtype="i4").reshape(100, 3), lsl.local_clock())
+    source.listen(0.98)
+    Recorder(source, tmp_path / "a.vhdr").close()
+    raw = read_recording(tmp_path / "a.vhdr")
+    assert raw.get_channel_types() == ["eeg", "bio", "stim"]
+    np.testing.assert_allclose(raw.get_data()[:, -1], [297e-6, 298e-6, 299])
+
+
 @pytest.mark.parametrize("source_id", [None, "another"])
 def test_two_amplifiers_of_one_name_are_refused(name, source_id):
     _outlets = outlet_of(name), outlet_of(name, source_id=source_id)
     with pytest.raises(ValueError, match=f"2 streams are named {name}"):
-        Source(name, print, wait=20)
+        Stream(name, 20, print)
 
 
 def test_what_is_no_eeg_is_refused_with_its_cause(name, connect):

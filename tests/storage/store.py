@@ -15,7 +15,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 import skcsp
-from skcsp._live.brainvision import Writer
+from skcsp._live.brainvision import Marker, Writer
 
 from ..sources import NAMES, as_epochs, mixed_sources, noncircular_sources
 
@@ -127,10 +127,10 @@ def record(folder):
     """Write a recording as skcsp record does: 6 s of noise, with a cue and a gap."""
     folder.mkdir()
     volts, comment = np.full(3, 1e-6), f"Recorded by skcsp {skcsp.__version__}"
-    writer = Writer(folder / "run.vhdr", CAP, 100, volts, np.dtype("f4"), comment)
+    writer = Writer(folder / "run.vhdr", CAP, 100, volts, comment)
     writer.write(RECORDED)
-    writer.resize(writer.mark("Stimulus", "left", 100), 300)
-    writer.mark("Bad Interval", "gap of 0.500 s", 400)
+    gap = Marker(400, 1, "Bad Interval", "gap of 0.500 s")
+    writer.mark([Marker(100, 200, "Stimulus", "left"), gap])
     writer.close()
 
 

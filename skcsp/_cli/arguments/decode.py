@@ -4,7 +4,7 @@ import argparse
 from contextlib import suppress
 from pathlib import Path
 
-from .lsl import DECODE_OPTIONS, add_decode_options
+from .lsl import DECODE_OPTIONS, add_decode_options, check_source
 from .recordings import FILE_OPTIONS, add_classes, add_reading_options
 from .train import add_duration
 from .values import flag, positive
@@ -52,11 +52,15 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def check_options(options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
     """Refuse options that do not go together."""
-    if bool(options.file) == bool(options.lsl):
-        parser.error("give either a FILE or --lsl NAME")
-    for name in FILE_OPTIONS if options.lsl else DECODE_OPTIONS:
+    check_source(options, parser, bool(options.file))
+    for name in DECODE_OPTIONS if options.file else FILE_OPTIONS:
         if getattr(options, name):
-            parser.error(f"{flag(name)} needs {'a FILE' if options.lsl else '--lsl'}")
+            needed = "--lsl or --board" if options.file else "a FILE"
+            parser.error(f"{flag(name)} needs {needed}")
+    if options.tries and not options.error_rate:
+        parser.error("--tries needs --error-rate")
+    if options.tries and options.cues:
+        parser.error("with --cues, your program sets the tries, by the marker again")
     if options.cues and not options.cued:
         parser.error("--cues needs --cued")
     if options.error_rate and not options.cued:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from .lsl import STREAM_OPTIONS, add_info_options
+from .lsl import STREAM_OPTIONS, add_info_options, check_source
 from .recordings import FILE_OPTIONS, add_classes, add_reading_options
 from .values import flag
 
@@ -31,9 +31,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def check_options(options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
     """Refuse options that do not go together."""
-    is_live = options.lsl is not None  # "" lists the streams
-    if bool(options.files) == is_live:
-        parser.error("give either a FILE or --lsl")
+    check_source(options, parser, bool(options.files))
+    is_live = not options.files
     for name in FILE_OPTIONS if is_live else STREAM_OPTIONS:
         if getattr(options, name):
-            parser.error(f"{flag(name)} needs {'a FILE' if is_live else '--lsl'}")
+            parser.error(
+                f"{flag(name)} needs {'a FILE' if is_live else '--lsl or --board'}"
+            )

@@ -1,14 +1,16 @@
-"""The options that name and describe a live stream."""
+"""The options that name and describe a live stream or a board."""
 
 import argparse
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from .values import checked, list_of, names_or_map, positive
+from .values import checked, count, list_of, names_or_map, positive
 
-# Those that mean nothing without --lsl.
+# Those that mean nothing without --lsl or --board.
 STREAM_OPTIONS = ("channels", "wait")
-DECODE_OPTIONS = (*STREAM_OPTIONS, "markers", "cues")
+DECODE_OPTIONS = (*STREAM_OPTIONS, "markers", "cues", "output", "tries")
+TRIES = 3  # as in the forecast of train, which --help need not import
 WAIT = 30  # seconds
 
 # The decoder's words, repeated here so that --help need not import it.
@@ -18,13 +20,31 @@ stream_name = checked(str, lambda name: bool(name.strip()), "a name")
 
 
 def add_stream_options(add: Callable[..., Any]) -> None:
-    """Add ``--channels`` and ``--wait``."""
+    """Add ``--board``, and what describes a board or a stream."""
+    add(
+        "--board",
+        type=stream_name,
+        metavar="NAME",
+        help="in place of --lsl, a board that BrainFlow drives, such as cyton, "
+        "cyton-daisy or unicorn; simulated is a simulated headset with its wearer",
+    )
+    add("--port", help="the board's serial port, such as /dev/ttyUSB0 or COM3")
+    add(
+        "--board-option",
+        action="append",
+        type=checked(
+            lambda text: text.split("=", 1), lambda pair: len(pair) == 2, "KEY=VALUE"
+        ),
+        metavar="KEY=VALUE",
+        help="any other of BrainFlow's input parameters, such as mac_address, "
+        "serial_number or ip_address; it may be repeated",
+    )
     add(
         "--channels",
         type=list_of(str),
         metavar="NAMES",
-        help="names for all of the stream's channels, in order and with commas, if it "
-        "states none or wrong ones",
+        help="names for all channels, EEG or not, in order and with - for one that is "
+        "not used; as a rule --ch-names is enough",
     )
     add(
         "--wait",
@@ -34,9 +54,21 @@ def add_stream_options(add: Callable[..., Any]) -> None:
     )
 
 
+def check_source(
+    options: argparse.Namespace, parser: argparse.ArgumentParser, has_file: bool | None
+) -> None:
+    """Demand one source of EEG; ``has_file`` is None where no file is one."""
+    if bool(has_file) + (options.lsl is not None) + bool(options.board) != 1:
+        file = "" if has_file is None else "a FILE or "
+        parser.error(f"give either {file}--lsl NAME or --board NAME")
+    is_real = options.board and options.board.lower() != "simulated"
+    if (options.port or options.board_option) and not is_real:
+        parser.error("--port and --board-option need the --board of a real headset")
+
+
 def add_info_options(parser: argparse.ArgumentParser) -> None:
     """Add the options of ``info --lsl``, which is "" where it has no name."""
-    add = parser.add_argument_group("Lab Streaming Layer").add_argument
+    add = parser.add_argument_group("a live headset").add_argument
     add(
         "--lsl",
         nargs="?",
@@ -50,20 +82,39 @@ def add_info_options(parser: argparse.ArgumentParser) -> None:
 
 def add_decode_options(parser: argparse.ArgumentParser) -> None:
     """Add the options of ``decode --lsl``."""
-    add = parser.add_argument_group("Lab Streaming Layer").add_argument
-    add("--lsl", metavar="NAME", help="decode this live stream, until Ctrl-C")
+    add = parser.add_argument_group("a live headset").add_argument
+    add(
+        "--lsl",
+        type=stream_name,
+        metavar="NAME",
+        help="decode this live stream, until Ctrl-C",
+    )
     add_stream_options(add)
     add(
         "--markers",
         metavar="NAME",
-        help="the marker stream that gets the commands (default: skcsp); the "
-        "probabilities go to NAME-probabilities",
+        help="the marker stream that gets the commands (default: skcsp, and none with "
+        "--board); NAME-probabilities and NAME-outcomes go with it",
     )
     add(
         "--cues",
         metavar="NAME",
         help="with --cued, your program's marker stream, which says when an attempt "
         "starts (default: skcsp gives the cues)",
+    )
+    add(
+        "--tries",
+        type=count,
+        metavar="N",
+        help="with --error-rate, how often skcsp's cues ask for one command, while it "
+        f"is unsure or meets a fault (default: {TRIES})",
+    )
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="keep the EEG and its cues in a new BrainVision file, such as run2.vhdr",
     )
 
 

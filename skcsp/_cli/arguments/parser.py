@@ -1,6 +1,10 @@
 """The subcommands, and the parsing of the command line."""
 
 import argparse
+import os
+import re
+import shlex
+import sys
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
@@ -20,6 +24,8 @@ COMMANDS = {
     "decode": "Turn a recording or a live stream into commands.",
     "compare": "Score the CSP variants and other decoders on the same splits.",
 }
+_FILE_HELP = "@FILE stands for the options in a text file, written as they are typed."
+_COMMENT = re.compile(r"^\s*#.*|\s#\s.*")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,7 +46,9 @@ def make_parsers() -> tuple[_Parser, dict[str, _Parser]]:
     parser.add_argument("--version", action="version", version=f"skcsp {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in COMMANDS.items():
-        subparser = commands.add_parser(name, help=summary, description=summary)
+        subparser = commands.add_parser(
+            name, help=summary, description=summary, epilog=_FILE_HELP
+        )
         import_module(f".{name}", __package__).add_options(subparser)
     return parser, dict(commands.choices)
 
@@ -48,12 +56,50 @@ def make_parsers() -> tuple[_Parser, dict[str, _Parser]]:
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     """Return the options, or exit with one line that says what is wrong."""
     parser, subparsers = make_parsers()
-    options = parser.parse_args(argv)
+    options = parser.parse_args(
+        _expand_files(sys.argv[1:] if argv is None else argv, parser)
+    )
     _expand_patterns(options, subparsers[options.command])
     module = import_module(f".{options.command}", __package__)
     if hasattr(module, "check_options"):
         module.check_options(options, subparsers[options.command])
     return options
+
+
+def _expand_files(argv: Sequence[str], parser: _Parser) -> list[str]:
+    """Put the options of each @FILE in its place.
+
+    argparse's own way reads neither the encodings of Windows nor names such as @1.edf.
+    """
+    words: list[str] = []
+    for word in argv:
+        path = os.path.expanduser(word[1:])
+        is_value = os.path.lexists(word) or (words and words[-1].startswith("--"))
+        if word.startswith("@") and (os.path.isfile(path) or not is_value):
+            words += _read_options(Path(path), parser)
+        else:
+            words.append(word)
+    # A list of names that starts with an unused one would pass for an option.
+    for at in reversed(range(1, len(words))):
+        if words[at].startswith("-,") and words[at - 1].startswith("--"):
+            words[at - 1] += f"={words.pop(at)}"
+    return words
+
+
+def _read_options(path: Path, parser: _Parser) -> list[str]:
+    from ..._recordings.formats.tables.text import read_lines  # which loads NumPy
+
+    try:
+        text = "\n".join(_COMMENT.sub("", line) for line in read_lines(path))
+        words = shlex.shlex(text.replace("\\\n", " "), posix=True)
+        # A backslash is part of a path on Windows.
+        words.whitespace_split, words.escape, words.commenters = True, "", ""
+        words.whitespace += "\N{NO-BREAK SPACE}"
+        return list(words)
+    except OSError as error:
+        parser.error(f"cannot read the options in {path}: {error.strerror}")
+    except ValueError:
+        parser.error(f"a quote in {path} is not closed")
 
 
 def _expand_patterns(options: argparse.Namespace, parser: _Parser) -> None:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from .lsl import add_imagery, add_stream_options, stream_name
+from .lsl import add_imagery, add_stream_options, check_source, stream_name
 from .recordings import add_signal_options
 from .values import checked, count, list_of, positive
 
@@ -13,7 +13,6 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--lsl",
-        required=True,
         type=stream_name,
         metavar="NAME",
         help="the stream of EEG to record",
@@ -68,13 +67,14 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("feedback").add_argument
     add_imagery(add, "what each class imagines")
     add("--no-feedback", action="store_true", help="record without decoding")
-    add = parser.add_argument_group("the stream").add_argument
+    add = parser.add_argument_group("the headset").add_argument
     add_stream_options(add)
     add_signal_options(add)
 
 
 def check_options(options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
     """Refuse options that do not go together, and fill in the classes."""
+    check_source(options, parser, None)
     if options.cues:
         for name in "rest", "opening":
             if getattr(options, name):
