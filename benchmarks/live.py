@@ -2,8 +2,8 @@
 
     python benchmarks/live.py
 
-Both commands run as processes of their own, and all streams stay on this machine.
-It needs a system with signals, and takes under two minutes.
+The commands run as processes of their own, and all streams stay on this machine.
+It needs signals and pseudo-terminals, and takes about four minutes.
 """
 
 import os
@@ -23,6 +23,9 @@ from timing import describe_machine
 
 import skcsp
 
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+from tests.live.cyton import MICROVOLTS, Cyton
+
 SFREQ = 250
 CHANNELS = ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "CPz"]
 NAME = f"benchmark-{os.getpid()}"
@@ -39,15 +42,15 @@ def outlets():
 
 
 @contextmanager
-def running(arguments, eeg):
-    command = [sys.executable, "-m", "skcsp", *arguments.split(), "--lsl", NAME]
-    command += ["--cues", f"{NAME}-cues"]
+def running(arguments, eeg=None):
+    command = [sys.executable, "-m", "skcsp", *arguments.split()]
+    command += ["--lsl", NAME, "--cues", f"{NAME}-cues"] if eeg else []
     with (
         open("log", "w") as log,
         subprocess.Popen(command, stdout=log, stderr=log) as process,
     ):
         try:
-            assert eeg.wait_for_consumers(60), Path("log").read_text()
+            assert not eeg or eeg.wait_for_consumers(60), Path("log").read_text()
             yield process
         finally:
             process.send_signal(signal.SIGINT)
@@ -107,6 +110,45 @@ def record_an_hour():
     print(*re.findall("Predicted.*", Path("log").read_text()))
 
 
+class HurriedCyton(Cyton):
+    """After five seconds, it sends an hour as fast as the recorder stores it."""
+
+    def n_due(self, seconds):
+        if seconds < 5:
+            return super().n_due(seconds)
+        return min(3600 * SFREQ, n_stored("board.eeg") + 10 * SFREQ + len(self.lost))
+
+
+def n_stored(path):
+    """Count the samples of a Cyton, which has 22 rows beside its clock and markers."""
+    return Path(path).stat().st_size // (22 * 4) if Path(path).exists() else 0
+
+
+def record_an_hour_from_a_board():
+    """Feed an hour through BrainFlow's driver, and lose a packet every minute."""
+    eeg, memory = simulate(20, 0).get_data() * 1e6, {}
+    arguments = f"--board cyton --port port --ch-names {','.join(CHANNELS)}"
+    with HurriedCyton("port", eeg) as cyton:
+        cyton.lost = range(30 * SFREQ, 3600 * SFREQ, 60 * SFREQ)
+        numbers = np.delete(np.arange(3600 * SFREQ), cyton.lost)
+        with running(f"record -o board.vhdr {arguments} --no-feedback") as process:
+            for minute in range(10, 61, 10):
+                while n_stored("board.eeg") < len(numbers) * minute // 60:
+                    assert process.poll() is None, Path("log").read_text()
+                    time.sleep(0.1)
+                memory[minute] = megabytes(process)
+    stored = mne.io.read_raw("board.vhdr", verbose="error")
+    sent = cyton.counts.take(numbers, 1, mode="wrap") * MICROVOLTS
+    marks = stored.annotations
+    gaps = marks.onset[np.char.startswith(marks.description.tolist(), "Bad")]
+    after = numbers[np.rint(gaps * SFREQ).astype(int)]
+    print(f"samples stored from a board: {stored.n_times:,} of {len(numbers):,}")
+    print(f"largest error: {abs(stored.get_data(CHANNELS) * 1e6 - sent).max():.1g} µV")
+    are_right = list(after - 1) == list(cyton.lost)
+    print(f"{len(gaps)} gaps, all at the lost packets: {are_right}")
+    print("MB by minute:", ", ".join(f"{at}: {mb:.1f}" for at, mb in memory.items()))
+
+
 def time_commands(seconds=36):
     """Feed EEG in real time with a cue every 0.3 s, and time each command's arrival."""
     skcsp.save(skcsp.Controller().fit(simulate(10, 1)), "model.skcsp")
@@ -139,4 +181,5 @@ if __name__ == "__main__":
     print(describe_machine())
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         record_an_hour()
+        record_an_hour_from_a_board()
         time_commands()
