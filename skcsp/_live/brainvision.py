@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -18,6 +19,7 @@ from .._recordings.units import MICROVOLT
 
 _SUFFIXES = (".vhdr", ".vmrk", ".eeg")
 _SAMPLE = np.dtype("<f4")  # EEGLAB opens no integers of 32 bits
+_LONGEST_BURST = 1  # seconds
 _TRIAL = re.compile(rf"^Mk\d+=Stimulus,(?!{REST},)".encode(), re.MULTILINE)
 
 
@@ -39,12 +41,12 @@ def check_new(path: Path) -> None:
 
 def has_no_trials(path: Path) -> bool:
     """Tell whether a recording is skcsp's, and ended before its first trial."""
-    header, markers, _ = files = list(map(path.with_suffix, _SUFFIXES))
-    return (
-        all(map(Path.is_file, files))
-        and OWN_RECORDING.encode() in header.read_bytes()
-        and not _TRIAL.search(markers.read_bytes())
-    )
+    header, markers, data = files = list(map(path.with_suffix, _SUFFIXES))
+    if not all(map(Path.is_file, files)) or _TRIAL.search(markers.read_bytes()):
+        return False
+    size = data.stat().st_size
+    time.sleep(_LONGEST_BURST)  # another program may still be recording
+    return OWN_RECORDING.encode() in header.read_bytes() and data.stat().st_size == size
 
 
 def set_aside(path: Path) -> Path:

@@ -144,6 +144,7 @@ class Listener:
         self.current: Cue | None = None
         self._repeats, self._last_trial = repeats, ""
         self._previous = "0", -np.inf  # the last marker, and its stamp
+        self._are_zeros_idle = False  # once one has ended a trigger
         self._has_openvibe_steps = self._has_openvibe_cues = False
         self._inlet: Inlet | None = None
         self._search = Search(self._open, say)
@@ -187,15 +188,18 @@ class Listener:
             self._previous = name, stamp
             # A number at every sample is a level, of which only the start counts.
             is_held = is_sampled and name == previous and stamp < then + LONGEST_PULSE
-            # Before any code, a zero is the state of the lines.
-            is_idle = (
-                name == "0" and then == -np.inf and name not in (self.classes or ())
-            )
-            if name and not (
-                is_held or is_idle or is_release(name, previous, stamp - then)
-            ):
+            self._are_zeros_idle |= is_release(name, previous, stamp - then)
+            if name and not is_held and not (name == "0" and self._is_zero_idle(then)):
                 cues.append(self._as_cue(name, stamp + offset))
         return cues
+
+    def _is_zero_idle(self, previous_stamp: float) -> bool:
+        """Tell whether a zero says that there is no trigger, or names a class."""
+        if self.classes:
+            return "0" not in self.classes
+        # OpenBCI's GUI starts with one, and sends floats.
+        is_float = self._inlet and self._inlet.info.dtype in (np.float32, np.float64)
+        return self._are_zeros_idle or bool(is_float and previous_stamp == -np.inf)
 
     def _as_cue(self, name: str, onset: float) -> Cue:
         code = code_of(name)

@@ -74,6 +74,11 @@ class Recorder:
             cue for cue in cues if cue.is_trial or self._has_pauses or cue.name != REST
         ]
         is_due = self._writer.n_times > self._n_marked + _INTERVAL * self.source.sfreq
+        is_due |= any(
+            each.stop <= self._writer.n_times
+            for each in self._moving
+            if not each.is_over
+        )
         while self._waiting and self._waiting[0].onset <= self._clock.last_time:
             self._moving.append(_Placed(self._waiting.popleft()))
             is_due = True

@@ -140,9 +140,7 @@ def analyse_stamps(
     # Between epochs, more time may pass than within them.
     if usual_step and abs(np.median(np.diff(since)) / usual_step - 1) < _ROUGH:
         step = usual_step
-    # Samples a second, in whichever unit of time makes that a rate of EEG.
-    unit = 1000 ** np.floor(np.log(1 / step / EEG_RATES[0]) / np.log(1000))
-    second = round(1 / step / unit)
+    second = round(_rate_of(step))
     if even_step := _even_step(np.diff(since) / np.diff(numbers), step, second):
         lags = since / even_step - numbers
         after = _lasting_jumps(lags) + 1
@@ -150,10 +148,10 @@ def analyse_stamps(
         step, times = _fit_lines(numbers, since, after)
     else:
         step, doubt = _slope(numbers, since, second, step)
-        usual = usual_step or 1 / _nearest_usual(1 / step / unit) / unit
+        usual = usual_step or step * _rate_of(step) / _nearest_usual(_rate_of(step))
         is_brief = usual_step and len(stamps) < _FEWEST * second
         step = usual if is_brief or abs(step - usual) < doubt else step
-        second = round(1 / step / unit)
+        second = round(_rate_of(step))
         for _ in range(2):  # the floor gives a better step, and that a better floor
             rises = _rises_of_floor(since / step - numbers, second)
             step, times = _follow_floor(numbers, since, sorted(rises), second, step)
@@ -164,6 +162,11 @@ def analyse_stamps(
         lost[at] += rounds or (max(1, round(rise)) if is_pause or not counted else 0)
     is_even = np.abs(times - since).max() < step / 3
     return Timing(float(step), lost, times + stamps[0], bool(is_even))
+
+
+def _rate_of(step: float) -> float:
+    """Return the samples a second, in whichever unit of time suits EEG."""
+    return 1 / step / 1000 ** np.floor(np.log(1 / step / EEG_RATES[0]) / np.log(1000))
 
 
 def _even_step(steps: np.ndarray, rough: float, second: int) -> float:
@@ -312,7 +315,7 @@ def _follow_floor(
     line = _fit_lines(numbers, stamps, np.array(breaks))
     errors = np.abs(stamps - line[1])
     is_noise = np.median(np.abs(np.diff(stamps - line[1]))) > np.median(errors)
-    if is_noise and np.quantile(errors, 0.99) < _NOISE * second * step:
+    if line[0] and is_noise and np.quantile(errors, 0.99) < _NOISE * second * step:
         return line
     times = np.empty(len(stamps))
     for is_last in False, True:

@@ -63,8 +63,8 @@ def test_a_number_at_every_sample_gives_a_cue_for_each_marker(lsl, name, sfreq):
 
 
 def test_the_release_of_a_trigger_is_no_cue_but_a_zero_of_its_own_is(lsl, name):
-    cues = cues_of(lsl, name, [(0, 1), (0.01, 0), (8, 2), (8.01, 0), (16, 0)])
-    assert described(cues) == [("1", 4), ("2", 4), ("0", 4)]
+    markers = [(0, 0), (5, 1), (10, 0), (15, 1), (15.01, 0), (20, 2), (21, 0)]
+    assert described(cues_of(lsl, name, markers)) == [(code, 4) for code in "01012"]
 
 
 @pytest.mark.parametrize("classes", [None, ["left", "right"]])

@@ -203,10 +203,14 @@ def _read_markers(stream: Stream) -> tuple[np.ndarray, list[str]]:
         samples, codes = find_triggers(rows[:, 0].astype(float), "")
         return stamps[samples], codes.tolist()
     names = list(map(marker_name, rows))
-    ages = np.diff(stamps, prepend=-np.inf)
-    is_kept = ~np.array(list(map(is_release, names, ["0", *names], ages)), bool)
-    # A stream of triggers may open with the state of its lines.
-    is_kept[0] &= names[0] != "0" or is_kept.all()
+    is_zero = np.array(names) == "0"
+    is_released = np.append(is_zero[1:], False)[~is_zero]
+    are_pulses = any(map(is_release, names[1:], names, np.diff(stamps)))
+    # Two codes that take turns may both be classes.
+    are_triggers = is_released.sum() > 0.8 * (len(is_released) - 1) and (
+        are_pulses or len(set(names)) > 2
+    )
+    is_kept = ~(is_zero & are_triggers)
     return stamps[is_kept], list(compress(names, is_kept))
 
 

@@ -185,11 +185,17 @@ def test_the_unicorns_stream_has_its_cap_and_its_counter(path):
     np.testing.assert_allclose(trials.X[-1, 0], rows[CUES[-1] :][:1000, 0] * 1e-6)
 
 
-def test_the_release_of_a_trigger_is_no_cue(path):
-    stamps = np.c_[TIMES[CUES], TIMES[CUES] + 0.01].ravel()
+@pytest.mark.parametrize("seconds", [0.01, 4])
+def test_the_release_of_a_trigger_is_no_cue(path, seconds):
+    stamps = np.c_[TIMES[CUES], TIMES[CUES] + seconds].ravel()
     codes = np.c_[CODES, 0 * CODES].astype(str).reshape(-1, 1)
     write_xdf(path, [EEG, ("port", "Markers", 0, [], stamps, codes, 0)])
     assert_is_session(load_trials(path, band=None))
+
+
+def test_a_zero_that_is_a_class_stays(path):
+    write_xdf(path, [EEG, (*MARKERS[:5], CODES[:, None] - 1, 0)])
+    assert_is_session(load_trials(path, band=None), CODES - 1)
 
 
 @pytest.mark.parametrize("name", REAL_TRACES)
