@@ -3,7 +3,7 @@
     python benchmarks/live.py
 
 The commands run as processes of their own, and all streams stay on this machine.
-It needs signals and pseudo-terminals, and takes about four minutes.
+It needs signals and pseudo-terminals, and takes about three minutes.
 """
 
 import os
