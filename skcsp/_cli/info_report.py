@@ -22,6 +22,7 @@ from ..plots._motor_channels import find_motor_channels
 from ..plots._recording import plot_channel_spectra, plot_cues
 from .messages import describe
 from .page import Picture, draw, render_page
+from .verdict import find_verdict
 
 
 def render_report(
@@ -44,11 +45,14 @@ def render_report(
     ]
     caption = f"Power after each cue{', in all files together' * (len(raws) > 1)}."
     span = recordings[0][1].epoch_span
+    # Before the maps, which join the recordings and mark their faulty channels.
+    check = find_verdict(raws, classes)
     erd = _try_to_draw(caption, partial(_plot_erd, raws, faulty, classes, span))
     return render_page(
         "info_report.html",
         sections=sections,
         erd=erd,
+        check=check,
         advice=ADVICE,
         volts=format_volts,
         version=__version__,

@@ -25,6 +25,7 @@ from .arguments.lsl import WAIT
 from .messages import say
 from .screen import bar, describe_score, large_cue, minutes, open_screen
 from .streams import advise, catch_endings, open_source, title_of, warn_of_description
+from .verdict import find_verdict
 
 _LISTEN = 2  # seconds for the rate and the electrodes; they are recorded too
 _LAST_SAMPLES = 4  # seconds to wait for them at the end
@@ -59,7 +60,7 @@ def run(options: Namespace) -> int:
         remove(path)
         print("Stopped before the first cue, so nothing was saved.")
     else:
-        _summarise(recorder, shlex.quote(str(path)))
+        _summarise(recorder, path, cues.classes)
     return 0
 
 
@@ -219,9 +220,10 @@ def draw_session(session: Session, width: int) -> RenderableType:
     return Group(*lines, *(Text(line, "bold red") for line in faults))
 
 
-def _summarise(recorder: Recorder, path: str) -> None:
+def _summarise(recorder: Recorder, file: Path, classes: list[str] | None) -> None:
     if not recorder.seconds:
         return
+    path = shlex.quote(str(file))
     n_gaps = len(recorder.source.clock.gaps)
     gaps = f"; gaps in the signal: {n_gaps}" if n_gaps else ""
     length = minutes(recorder.seconds)
@@ -230,4 +232,5 @@ def _summarise(recorder: Recorder, path: str) -> None:
         print(f"Predicted before learning: {describe_score(score)}.")
         print("That is above chance." if score.is_above_chance else _judge(score))
     if recorder.n_trials:
+        print(f"\n{find_verdict(file, classes)}\n")
         print(f"Next: skcsp train {path} -o model.skcsp")

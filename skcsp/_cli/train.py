@@ -19,6 +19,7 @@ from .arguments.recordings import reading_keywords
 from .files import expand_folders, match_labels
 from .forecast import advise, describe_forecast
 from .messages import say
+from .verdict import find_verdict
 
 _CLASSIFIERS = {"lda": LinearDiscriminantAnalysis, "logistic": LogisticRegression}
 
@@ -44,6 +45,7 @@ def run(options: Namespace) -> int:
     print(f"\n{describe_forecast(controller)}")
     if advice := advise(controller):
         say("warning", advice)
+    print(f"\n{find_verdict(raws, controller.classes, controller.ch_names_)}")
     return 0
 
 
