@@ -16,7 +16,7 @@ from .programs import run_python
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
-PAGES = [README, *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [README, ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 # A block is not run if a comment such as <!-- needs a download --> precedes it.
 BLOCK = re.compile(r"(<!-- needs [^>]*-->\s*)?^```(\S*)[^\n]*\n(.*?)^```", re.M | re.S)
 

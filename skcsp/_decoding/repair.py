@@ -18,7 +18,7 @@ from .predictor import Arrays
 _LIMIT = 2
 # Sound electrodes are replaced now and then, and in some runs often. One is named if it
 # is replaced in nearly all of several trials, or is far beyond the limit in most.
-_FEWEST_TRIALS, _NEARLY_ALL, _FAR_BEYOND = 5, 0.9, 20
+_FEWEST_TRIALS, _NEARLY_ALL, _FAR_BEYOND = 8, 0.9, 20
 
 
 def usual_unexplained(
