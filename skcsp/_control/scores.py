@@ -52,7 +52,8 @@ class ControlScores:
 
         .. versionadded:: 1.2
     accuracy : float or None
-        In cued mode, the share of those that got the right answer. A fault is wrong.
+        In cued mode, the share of those that got the right answer. Any other is wrong,
+        also one with a fault or an unsure one.
 
         .. versionadded:: 1.2
     chance : float or None
@@ -110,6 +111,11 @@ class ControlScores:
             f"{self.false_per_minute:.2f} a minute",
             f"median delay    {f'{self.delay:.2f} s' if self.hits else 'none'}",
         ]
+        if self.n_unsure:  # the accuracy would count those as wrong
+            right = round((self.accuracy or 0) * self.n_decisions)
+            counts = f"{right} right, {self.n_wrong} wrong and {self.n_unsure} unsure"
+            lines.append(f"cued decisions  {counts}, of {self.n_decisions} cues")
+            return "\n".join(lines)
         if self.accuracy is not None and self.chance is not None:
             lines.append(
                 f"cued accuracy   {100 * self.accuracy:.0f} % of {self.n_decisions} "
@@ -119,10 +125,6 @@ class ControlScores:
             lines.append(
                 f"cued errors     {100 * self.miss_rate:.0f} % of the tasks missed, "
                 f"{100 * self.false_alarm_rate:.0f} % of the rests taken for one"
-            )
-        if self.n_unsure:
-            lines.append(
-                f"cued decisions  {self.n_unsure} unsure, {self.n_wrong} wrong"
             )
         return "\n".join(lines)
 

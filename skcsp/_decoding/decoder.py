@@ -644,7 +644,7 @@ class Decoder(ClassifierMixin, TrialEstimator):
     def _log_odds(
         self, predictor: Arrays, trials: BandTrials, rows: np.ndarray
     ) -> np.ndarray:
-        if "members" in predictor:
+        if "members" in predictor:  # release 1.0 measured no bands
             return earlier_log_odds(predictor, take_trials(trials.trials, rows))
         batch = trials.measure(rows)
         covariances = batch["covariances"]

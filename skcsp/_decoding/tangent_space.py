@@ -68,7 +68,7 @@ class Columns:
 
     def features(self, session: Arrays, logs: np.ndarray) -> np.ndarray:
         """Turn (n_trials, n_bands, n_channels, n_channels) into the table."""
-        weights = _entry_weights(session)
+        weights = entry_weights(session)
 
         def of_block(block: np.ndarray, _: int) -> np.ndarray:
             free = (block - session["centre"]) * weights
@@ -96,12 +96,12 @@ class Columns:
         *local, free = by_kind.reshape(-1, *session["centre"].shape)
         if self.geometry is not None:
             free += self.geometry.local_adjoint(local[0] + local[1])
-        return (free + free.mT) / 2 * _entry_weights(session)
+        return (free + free.mT) / 2 * entry_weights(session)
 
     def on_features(self, session: Arrays, matrices: np.ndarray) -> np.ndarray:
         """Return weights on the free features that ``on_logarithms`` takes to these."""
         weights, scales = np.zeros(self.n_features), session["scales"][:, -1:]
-        flat = (matrices / _entry_weights(session)).reshape(self.n_bands, -1)
+        flat = (matrices / entry_weights(session)).reshape(self.n_bands, -1)
         free = flat[:, self._entries[-1][0]] * self._factors[-1]
         np.divide(free, scales, out=self.split(weights)[-1], where=scales > 0)
         return weights
@@ -206,7 +206,8 @@ def _whitening(
     return session, shares
 
 
-def _entry_weights(session: Arrays) -> np.ndarray:
+def entry_weights(session: Arrays) -> np.ndarray:
+    """Return how much each entry of a logarithm counts, by its two electrodes."""
     electrodes = session["electrode_weights"]
     return electrodes[:, :, np.newaxis] * electrodes[:, np.newaxis]
 

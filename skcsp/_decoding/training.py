@@ -1,14 +1,17 @@
-"""How the decoder learns, and what it keeps in order to go on.
+"""How the decoder learns, in the order of the steps in docs/decoder.md.
 
-``learn`` takes trials through the steps of docs/decoder.md: it aligns each session,
-standardises the expected effect, and fits a discriminant to each pair of classes.
-``make_predictor`` then folds a session and the discriminants into plain arrays.
+1. ``new_session`` aligns trials, and standardises the expected effect on them.
+2. ``_fit_pairs`` fits a discriminant to the labels of each pair of classes.
+3. ``make_predictor`` folds a session and the discriminants into plain arrays.
+
+``learn`` takes trials through the first two, and returns the *state*: all that the
+decoder keeps in order to go on.
 """
 
 import warnings
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +35,14 @@ from .imagery import band_weights, expected_change, kind_of_pair
 from .predictor import Arrays, expected_effect, log_odds
 from .regression import Inputs, Pair, balance, combine, linear_kernels, prior, scores_of
 from .repair import usual_unexplained
-from .tangent_space import NEGLIGIBLE, Aligned, Columns, columns_for, robust_weights
+from .tangent_space import (
+    NEGLIGIBLE,
+    Aligned,
+    Columns,
+    columns_for,
+    entry_weights,
+    robust_weights,
+)
 
 # One-sided. Low enough to stay under 5 % when it is tested after each of 50 trials.
 _CONTRADICTION_LEVEL = 0.005
@@ -84,6 +94,18 @@ class Task:
         return np.where(is_alive, self.positions, np.nan)
 
 
+class _Examples(NamedTuple):
+    """Aligned trials, as the regression needs them."""
+
+    table: np.ndarray  # these three are its ``Inputs``, for all pairs
+    logs: np.ndarray
+    expected: np.ndarray
+    codes: np.ndarray  # of the classes; -1 for a trial that only aligns
+    weights: np.ndarray
+    groups: np.ndarray
+    log_power: np.ndarray  # (n_trials, n_bands, n_channels), for ``activations_``
+
+
 def learn(state: Arrays, task: Task, trials: BandTrials, known: Arrays) -> Arrays:
     """Add trials, of which ``known`` holds the labels, weights and groups."""
     counted = np.flatnonzero(known["weights"])
@@ -102,6 +124,7 @@ def learn(state: Arrays, task: Task, trials: BandTrials, known: Arrays) -> Array
         batch = batch | {"weights": batch["weights"] / unit}
         state = _fit_batch(state, task, trials, batch)
 
+    # Trials of an unknown session will be aligned on all training trials together.
     if state["before_adapt"] is not None or state["former"] is not None:
         return state
     if len(state["sessions"]) == 1:
@@ -109,7 +132,7 @@ def learn(state: Arrays, task: Task, trials: BandTrials, known: Arrays) -> Array
     if len(rows) < len(counted):
         rows = sample(counted)
         batch = trials.measure(rows) | {"weights": known["weights"][rows] / unit}
-    elif state["closed_sessions"]:  # the latest batch is only a part of all trials
+    elif state["closed_sessions"]:  # the latest batch is only a part of them
         return state
     batch = take(batch, sample(np.arange(len(batch["dof"]))))
     return state | {"overall": new_session(task, trials, batch).session}
@@ -117,57 +140,56 @@ def learn(state: Arrays, task: Task, trials: BandTrials, known: Arrays) -> Array
 
 def adapt(state: Arrays, task: Task, trials: BandTrials, known: Arrays) -> Arrays:
     """Start a new session from what was learnt before the first call."""
-    named = {name: s for name, s in state["sessions"].items() if name is not None}
-    before = state["before_adapt"]
-    fresh = UNTRAINED | {
-        key: state[key] for key in ("overall", "former", "class_model")
-    }
-    fresh |= {"sessions": named, "closed_sessions": list(named)}
-    fresh["before_adapt"] = state["discriminants"] if before is None else before
-    if state["former"] is not None:
-        fresh["before_adapt"] = []
-    return learn(fresh, task, trials, known)
+    kept = {key: state[key] for key in ("overall", "former", "class_model")}
+    named = {name: own for name, own in state["sessions"].items() if name is not None}
+    kept |= {"sessions": named, "closed_sessions": list(named)}
+    kept["before_adapt"] = state["before_adapt"] or state["discriminants"]
+    return learn(UNTRAINED | kept, task, trials, known)
 
 
 def new_session(
     task: Task, trials: BandTrials, batch: Arrays, codes: Any = None
 ) -> Aligned:
-    """Align trials on each other, and standardise each pair's expected effect.
-
-    ``codes`` are their classes, if any are known.
-    """
+    """Learn all about a session that needs no labels, or at most their ``codes``."""
     covariances, weights = batch["covariances"], batch["weights"]
+    codes = np.full(len(weights), -1) if codes is None else codes
     session, logs, table = trials.align(
         covariances, weights, task.columns, batch["dof"], task.ch_types
     )
-    shares, positions = robust_weights(covariances, weights), None
-    if (geometry := task.columns.geometry) is not None:
-        positions = task.working_positions(session)
-    electrodes = session["electrode_weights"]
+    shares = robust_weights(covariances, weights)
+    effects = _effect_weights(task, session, logs, shares)
+    # The centre lies midway between the classes, however many trials each has.
+    shares = _balanced(shares, codes)
+    centre = np.einsum("n,nbij->bij", shares, logs)
+    session = session | {
+        "centre": centre,
+        "effect_weights": effects,
+        "effect_intercepts": -np.tensordot(effects, centre, 3),
+        # New trials scatter around the mean of n others this much more than those do.
+        "confidence": float((weights.sum() - 1) / (weights.sum() + 1)),
+        "widest_band": task.widest_band,
+    }
+    session["unexplained"] = usual_unexplained(session, covariances, weights, codes)
+    return Aligned(session, logs, table - shares @ table)
+
+
+def _effect_weights(
+    task: Task, session: Arrays, logs: np.ndarray, shares: np.ndarray
+) -> np.ndarray:
+    """Return E, which takes the logarithms to each pair's standardised effect."""
+    geometry, positions = task.columns.geometry, task.working_positions(session)
     effects = np.zeros((len(task.pairs), *logs.shape[1:]))
     for effect, (first, second) in zip(effects, task.pairs, strict=True):
         change = expected_change(task.imagery[first], task.imagery[second], positions)
         if change is not None and geometry is not None:
             # These weights give diag(S L S) . change, in each band.
-            effect[:] = geometry.blur * change @ geometry.blur
-            effect *= electrodes[:, :, np.newaxis] * electrodes[:, np.newaxis]
+            effect[:] = geometry.blur * change @ geometry.blur * entry_weights(session)
             effect *= session["scales"][:, -1, np.newaxis, np.newaxis]
             scores = np.einsum("nbij,bij->nb", logs, effect)
             factors = band_weights(task.bands) * _per_spread(scores, shares)
             factors *= _per_spread(scores @ factors, shares)
             effect *= factors[:, np.newaxis, np.newaxis]
-    # New trials scatter around the mean of n others this much more than those do.
-    confidence = float((weights.sum() - 1) / (weights.sum() + 1))
-    session = session | {"effect_weights": effects, "confidence": confidence}
-    session["widest_band"] = task.widest_band
-    codes = np.full(len(logs), -1) if codes is None else codes
-    session["unexplained"] = usual_unexplained(session, covariances, weights, codes)
-
-    # The centre lies midway between the classes, however many trials each has.
-    shares = _balanced(shares, codes)
-    session["centre"] = centre = np.einsum("n,nbij->bij", shares, logs)
-    session["effect_intercepts"] = -np.tensordot(effects, centre, 3)
-    return Aligned(session, logs, table - shares @ table)
+    return effects
 
 
 def make_predictor(
@@ -212,16 +234,11 @@ def check_balance(state: Arrays, task: Task, session: Arrays, logs: np.ndarray) 
 def _fit_batch(state: Arrays, task: Task, trials: BandTrials, batch: Arrays) -> Arrays:
     """Align each session of a batch, and fit the discriminants to its labels."""
     index = {label: code for code, label in enumerate(task.classes.tolist())}
-    sessions, groups, parts = (
-        dict(state["sessions"]),
-        rows_by_group(batch["groups"]),
-        [],
-    )
-    for number, (name, rows) in enumerate(groups.items()):
+    sessions, parts = dict(state["sessions"]), []
+    for number, (name, rows) in enumerate(rows_by_group(batch["groups"]).items()):
         own = take(batch, rows)
         codes = np.array([index.get(label, -1) for label in own["labels"]])
-        has_unlabelled, is_mixed = (codes < 0).any(), len(set(codes) - {-1}) > 1
-        if not is_mixed:  # aligning erases that class
+        if len(set(codes) - {-1}) < 2:  # aligning erases that class
             codes[:] = -1
         if name in state["closed_sessions"]:
             session = sessions[name]
@@ -229,48 +246,48 @@ def _fit_batch(state: Arrays, task: Task, trials: BandTrials, batch: Arrays) -> 
             table = task.columns.features(session, logs)
         else:
             session, logs, table = new_session(task, trials, own, codes)
-            is_alone = len(groups) == 1 and not sessions and state["former"] is None
-            # Too few trials, or those of one class, would align worse than the others.
-            if (
-                is_alone
-                or name in sessions
-                or has_unlabelled
-                or (name is None and state["before_adapt"] is not None)
-                or (is_mixed and (name is not None or len(rows) >= ENOUGH_TO_REPLACE))
-            ):
+            if _can_predict(state, name, own["labels"], is_alone=own is batch):
                 sessions[name] = session
-        power = np.log(own["covariances"].diagonal(0, 2, 3).clip(np.finfo(float).tiny))
-        shares = _balanced(robust_weights(own["covariances"], own["weights"]), codes)
-        power -= np.tensordot(shares, power, 1)
-        power *= session["amplitudes"] > 0
         inputs = discriminant_inputs(session, logs, table, task.widest_band)
-        parts.append(
-            (codes, own["weights"], np.full_like(rows, number), power, *inputs)
-        )
-    joined = (
-        parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-    )
-    codes, weights, numbers, power, *columns = joined
+        groups, log_power = np.full_like(rows, number), _log_power(session, own, codes)
+        parts.append(_Examples(*inputs, codes, own["weights"], groups, log_power))
+    examples = parts[0]
+    if len(parts) > 1:
+        examples = _Examples(*map(np.concatenate, zip(*parts, strict=True)))
 
     earlier = state["before_adapt"]
     if state["former"] is not None:
         earlier = _from_former(state, task, session)
-    discriminants, held_out, contradicted = _fit_pairs(
-        task, Inputs(*columns), codes, weights, numbers, power, earlier
-    )
+    discriminants, held_out, contradicted = _fit_pairs(task, examples, earlier)
     if closed := state["closed_discriminants"]:
         discriminants = list(map(_average, closed, discriminants))
-    class_model = state["class_model"]
-    if earlier is None and (labelled := codes >= 0).any():
-        class_model = (
-            fit_class_model(held_out[labelled], codes[labelled]) or class_model
-        )
+    class_model = None
+    if earlier is None and (labelled := examples.codes >= 0).any():
+        class_model = fit_class_model(held_out[labelled], examples.codes[labelled])
     return state | {
         "sessions": sessions,
         "discriminants": discriminants,
-        "class_model": class_model,
+        "class_model": class_model or state["class_model"],
         "contradicted": contradicted,
     }
+
+
+def _can_predict(state: Arrays, name: Any, labels: np.ndarray, is_alone: bool) -> bool:
+    """Tell whether a session is to be used, or would align worse than another."""
+    is_first = is_alone and not state["sessions"] and state["former"] is None
+    is_asked_for = name is None and state["before_adapt"] is not None
+    if is_first or is_asked_for or name in state["sessions"] or None in set(labels):
+        return True
+    is_enough = name is not None or len(labels) >= ENOUGH_TO_REPLACE
+    return is_enough and len(set(labels)) > 1
+
+
+def _log_power(session: Arrays, batch: Arrays, codes: np.ndarray) -> np.ndarray:
+    """Return each electrode's, relative to the middle of the session's classes."""
+    covariances = batch["covariances"]
+    power = np.log(covariances.diagonal(0, 2, 3).clip(np.finfo(float).tiny))
+    shares = _balanced(robust_weights(covariances, batch["weights"]), codes)
+    return (power - np.tensordot(shares, power, 1)) * (session["amplitudes"] > 0)
 
 
 def discriminant_inputs(
@@ -286,17 +303,12 @@ def discriminant_inputs(
 
 
 def _fit_pairs(
-    task: Task,
-    inputs: Inputs,
-    codes: np.ndarray,  # of each trial's class; -1 if it has no label
-    weights: np.ndarray,
-    groups: np.ndarray,
-    power: np.ndarray,  # (n_trials, n_bands, n_channels), its logarithm
-    earlier: list[Arrays] | None,
+    task: Task, examples: _Examples, earlier: list[Arrays] | None
 ) -> tuple[list[Arrays], np.ndarray, list[int]]:
     """Return the discriminants, held-out log odds, and the contradicted pairs."""
-    kernels = linear_kernels(inputs.table, task.columns)
-    discriminants, held_out, contradicted = [], np.zeros_like(inputs.expected), []
+    table, logs, expected, codes, weights, groups, log_power = examples
+    kernels = linear_kernels(table, task.columns)
+    discriminants, held_out, contradicted = [], np.zeros_like(expected), []
     for number, (first, second) in enumerate(task.pairs):
         kind = kind_of_pair(task.imagery[first], task.imagery[second])
         before = earlier[number] if earlier else None
@@ -305,18 +317,18 @@ def _fit_pairs(
         if np.ptp(target) < 2:
             discriminants.append(unlabelled)
             continue
-        own, rows = inputs._replace(expected=inputs.expected[:, number]), target != 0
-        pair = Pair(
-            task.columns, own, kernels, target, weights, groups, kind
-        ).labelled()
+        inputs, rows = Inputs(table, logs, expected[:, number]), target != 0
+        pair = Pair(task.columns, inputs, kernels, target, weights, groups, kind)
+        pair = pair.labelled()
         fitted, scores = pair.fit(before if before and before["precision"] else None)
         # Unlabelled trials show the middle too, and a few labels show it poorly.
         fitted["intercept"] *= np.average(codes >= 0, weights=weights)
-        held_out[:, number] = scores_of(fitted, own)
+        held_out[:, number] = scores_of(fitted, inputs)
+        held_out[rows, number] = scores
+
         share = min(1, pair.weights.sum() / _ENOUGH_LABELS)
         fitted = combine([fitted, unlabelled], [share, 1 - share])
-        held_out[rows, number] = scores
-        fitted["activation"], fitted["precision"] = pair.difference(power[rows])
+        fitted["activation"], fitted["precision"] = pair.difference(log_power[rows])
         discriminants.append(fitted)
         if pair.p_of_opposite_sign() < _CONTRADICTION_LEVEL / len(task.pairs):
             contradicted.append(number)

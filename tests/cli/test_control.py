@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skcsp
+from skcsp._live.lsl import import_lsl
 
 from ..control.sessions import session
 from ..recordings.writers import write_set1_mat
@@ -149,6 +150,7 @@ def test_an_error_is_one_line_and_loses_nothing(
     run, files, tmp_path, monkeypatch, arguments, status, message
 ):
     monkeypatch.setitem(sys.modules, "mne_lsl", None)
+    import_lsl.cache_clear()
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     result = run(arguments)
     (error,) = result.errors
@@ -207,3 +209,23 @@ def test_sure_commands_and_repair_reach_the_csv_and_the_report(run):
         assert float(row["cue_p_right"]) == pytest.approx(proba[1], abs=1e-4)
         assert f"<td>{proba[0]:.2f}</td><td>{proba[1]:.2f}</td>" in page
     assert "trained on, and not of next_raw.fif" in page
+
+
+def test_train_ends_with_the_verdict_and_never_refuses_for_it(run):
+    raw = skcsp.datasets.make_recording(12, ch_names=["C3", "Cz", "C4", "T7"], effect=0)
+    left = raw.annotations[raw.annotations.description == "left"]
+    since = raw.times[:, np.newaxis] - left.onset
+    tense = ((since > 0) & (since < 4)).any(axis=1)
+    muscle = np.diff(np.random.default_rng(0).normal(0, 8e-6, raw.n_times + 1)) * tense
+    raw.apply_function(lambda x: x + muscle, ["T7"]).save("a_raw.fif", verbose=False)
+    result = run("train a_raw.fif -o m.skcsp --step 0.5")
+    assert (result.status, result.errors) == (0, [])
+    assert "Verdict: muscle" in result.out.split("\n\n")[-1]
+    assert run("info a_raw.fif --report a.html").status == 0
+    page = Path("a.html").read_text(encoding="utf-8")
+    assert page.index("Verdict: <strong>muscle") < page.index("channels are good")
+
+    session(0, 8).save("few_raw.fif", verbose=False)
+    result = run("train few_raw.fif -o few.skcsp --step 0.5")
+    assert result.status == 0
+    assert "was not checked. The check needs 5" in result.out

@@ -35,7 +35,11 @@ def test_a_controller_has_the_scores_that_training_printed(run):
     raw = skcsp.datasets.make_recording(8, ch_names=["C3", "C4"], sfreq=64, effect=0.7)
     raw.save("run_raw.fif", verbose="error")
     trained, described = run("train run_raw.fif -o m.skcsp"), run("info m.skcsp")
-    assert described.out.endswith(trained.out[trained.out.index("On held-out") :])
+    assert described.out.endswith(
+        trained.out[
+            trained.out.index("On held-out") : trained.out.index("\ndecoded from")
+        ]
+    )
     assert "classes    left, right and rest" in described.out
     assert facts(described)["rate"] == "64 Hz"
 

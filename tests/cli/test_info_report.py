@@ -68,7 +68,7 @@ def test_a_recording_without_cues_still_gets_its_page(run, figures, n_times):
     raw.save("a_raw.fif", verbose="error")
     assert run("info a_raw.fif --report info.html").status == 0
     page = Path("info.html").read_text("utf-8")
-    assert page.count("The recording has no cues") == 2
+    assert page.count("The recording has no cues") == 3
     assert ("2 of 2" if n_times > 100 else "takes a second of EEG") in page
 
 

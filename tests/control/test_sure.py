@@ -57,6 +57,7 @@ def test_unsure_cues_get_no_command_and_the_others_err_less(weak):
         (~is_sure).sum(),
         (is_sure & ~is_right).sum(),
     )
+    assert f"{scores.n_wrong} wrong and {scores.n_unsure} unsure, of 160" in str(scores)
     assert is_sure.sum() >= 15
     assert is_right[is_sure].mean() >= 0.9 > is_right.mean()
     assert plain.cue_proba.max(axis=1).mean() == pytest.approx(
