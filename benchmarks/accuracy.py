@@ -1,6 +1,6 @@
 """Accuracy of skcsp and its peers on real EEG, and the study's tables.
 
-Prints the Markdown tables of docs/which-method.md.
+Prints the Markdown tables of docs/results.md.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """The controller on real EEG: its commands, their certainty, faults, drift and speed.
 
-Prints the Markdown tables of docs/control.md, and a last one with the targets. With
+Prints the Markdown tables of docs/results.md, and a last one with the targets. With
 --old, the folder of an earlier release, it measures that release in the same run.
 """
 

@@ -1,6 +1,6 @@
 """Accuracy of the decoder and the priors on real EEG, within and across subjects.
 
-Prints the Markdown tables of docs/decoder.md, and last the change since release 1.1.0.
+Prints the Markdown tables of docs/results.md, and last the change since release 1.1.0.
 """
 
 import argparse

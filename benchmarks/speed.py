@@ -168,11 +168,12 @@ def time_compare(X, y, slow_repeats):
     return {"compare": slow / own}
 
 
-def print_table(sections):
-    ratios = []
-    for shape in SHAPES:
+def print_table(sections, n_runs):
+    runs = [[] for _ in SHAPES]
+    for _, (shape, own) in product(range(n_runs), zip(SHAPES, runs, strict=True)):
         X, y = make_trials(shape)
-        ratios.append({key: r for each in sections for key, r in each(X, y).items()})
+        own.append({key: r for each in sections for key, r in each(X, y).items()})
+    ratios = [{key: np.median([r[key] for r in own]) for key in own[0]} for own in runs]
     print("| ratio", *SHAPES, "geometric mean", "target |", sep=" | ")
     print("| --- " * (len(SHAPES) + 3) + "|")
     for key, (label, target, sign) in ROWS.items():
@@ -195,6 +196,9 @@ def main():
         default=2,
         help="repeats of cross_val_score to run; their time is scaled to 100",
     )
+    parser.add_argument(
+        "--runs", type=int, default=3, help="of which the median counts"
+    )
     arguments = parser.parse_args()
     tabulated = {
         "csp": time_csp,
@@ -210,7 +214,7 @@ def main():
     mne.set_log_level("error")
     print(describe_machine(), end="\n\n")
     if sections := [tabulated[name] for name in tabulated if name in chosen]:
-        print_table(sections)
+        print_table(sections, arguments.runs)
     if "ajd" in chosen:
         time_joint_diagonalisation()
 

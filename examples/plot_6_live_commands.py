@@ -3,7 +3,7 @@
 
 Train on a recording with cues, keep the model, and on another day turn a running signal
 into commands. skcsp is research software and no medical device, and on real EEG it
-:doc:`errs far more often <../control>` than on this strong simulated effect.
+:doc:`errs far more often <../results>` than on this strong simulated effect.
 """
 
 # %%
