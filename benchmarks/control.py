@@ -192,7 +192,7 @@ def describe_rate(figures, rate):
 
 
 def commands(options):
-    for name in LEAST_HITS:
+    for name in options.sets:
         results = score_methods(name, options)
         header = ["method", *(f"hits in %, `false_rate={rate}`" for rate in RATES)]
         rows = [
@@ -546,6 +546,7 @@ def main():
     parser.add_argument("folder", type=Path, help="holds eegmmidb/ and grasp/")
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--sets", nargs="+", choices=LEAST_HITS, default=LEAST_HITS)
     parser.add_argument("--old", type=Path, help="a checkout of release 1.1 or 1.2")
     parser.add_argument("--figure", type=Path, help="where to draw the part `sure`")
     options = parser.parse_args()
