@@ -22,6 +22,7 @@ from .._live.feed import Cue
 from .._live.feedback import Outcome, Score
 from .._live.lsl import find_streams
 from .._live.recorder import Recorder
+from .._live.serial_line import open_hand
 from .._recordings.events import REST
 from .arguments.lsl import TRIES
 from .control_report import csv_header, csv_rows, print_commands
@@ -45,6 +46,10 @@ def decode_stream(
         check_new(options.output)
     # Ctrl-C is how a live run is meant to end.
     with suppress(KeyboardInterrupt), ExitStack() as stack:
+        line = stack.enter_context(ExitStack())
+        hand = options.serial and line.enter_context(
+            open_hand(options.serial, controller, say)
+        )
         markers = options.markers or (options.lsl and "skcsp")
         outputs = Outputs(markers, controller) if markers else None
         cues = _make_cues(controller, options) if options.cued else None
@@ -63,6 +68,9 @@ def decode_stream(
         if options.output:
             recorder = Recorder(source, options.output, cues.classes if cues else None)
             stack.enter_context(closing(recorder))
+        stack.push(
+            line.pop_all()
+        )  # so that the hand stops first, whatever signal comes
         attempts = _Attempts(decoder, cues, options) if cues else None
         view = _View(decoder, attempts, stream._could_spare)
         words = cues.classes if isinstance(cues, Protocol) else []
@@ -77,11 +85,15 @@ def decode_stream(
             if recorder:
                 recorder.add(chunks, new)
             for output in decoder.step(chunks):
+                if hand:
+                    hand.send(output)
                 if options.csv:
                     print(csv_rows(output), end="", file=table, flush=True)
                 if attempts:
                     attempts.answer(output)
                 view.update(output)
+            if hand:
+                hand.beat(is_lost=source.is_lost)
             for cue in new:
                 if cue.is_trial and isinstance(cues, Protocol):
                     screen.log(f"cue: {cue.name}{', try again' * cue.is_repeat}")

@@ -16,7 +16,7 @@ from .arguments.lsl import WAIT
 from .keyboard import KEYS_HELP, typed_cues
 from .messages import say
 
-_ENDINGS = ("SIGINT", "SIGTERM", "SIGHUP")
+_ENDINGS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 @contextmanager

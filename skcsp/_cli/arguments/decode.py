@@ -1,6 +1,7 @@
 """The options of ``skcsp decode``."""
 
 import argparse
+import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -57,6 +58,9 @@ def check_options(options: argparse.Namespace, parser: argparse.ArgumentParser) 
         if getattr(options, name):
             needed = "--lsl or --board" if options.file else "a FILE"
             parser.error(f"{flag(name)} needs {needed}")
+    ports = [options.port, dict(options.board_option or ()).get("serial_port")]
+    if options.serial and _device(options.serial) in map(_device, filter(None, ports)):
+        parser.error("--serial names the headset's port; the hand needs one of its own")
     if options.tries and not options.error_rate:
         parser.error("--tries needs --error-rate")
     if options.tries and options.cues:
@@ -67,6 +71,10 @@ def check_options(options: argparse.Namespace, parser: argparse.ArgumentParser) 
         parser.error("--error-rate needs --cued; self-paced commands have --false-rate")
     if len(options.labels) > 1:
         parser.error("--labels takes one file here")
+
+
+def _device(port: str) -> str:
+    return os.path.normcase(os.path.realpath(port) if os.path.islink(port) else port)
 
 
 def _error_rate(text: str) -> float:

@@ -9,7 +9,7 @@ from .values import checked, count, list_of, names_or_map, positive
 
 # Those that mean nothing without --lsl or --board.
 STREAM_OPTIONS = ("channels", "wait")
-DECODE_OPTIONS = (*STREAM_OPTIONS, "markers", "cues", "output", "tries")
+DECODE_OPTIONS = (*STREAM_OPTIONS, "markers", "cues", "output", "tries", "serial")
 TRIES = 3  # as in the forecast of train, which --help need not import
 WAIT = 30  # seconds
 
@@ -95,6 +95,13 @@ def add_decode_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="the marker stream that gets the commands (default: skcsp, and none with "
         "--board); NAME-probabilities and NAME-outcomes go with it",
+    )
+    add(
+        "--serial",
+        type=checked(str, bool, "a port"),
+        metavar="PORT",
+        help="also send the commands to a hand at this serial port, such as "
+        "/dev/ttyACM0 or COM3",
     )
     add(
         "--cues",
