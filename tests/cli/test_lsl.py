@@ -65,7 +65,8 @@ def test_from_a_simulated_headset_to_a_moving_hand(lsl, name, start):
     moves = [hand.stdout.readline().strip() for _ in received]
     assert moves == ["open" if each == "left" else "close" for each in received]
     assert "and 10 commands" in interrupt(decoder)[1]
-    assert (hand.communicate()[0], hand.returncode) == ("stop\n", 1)
+    assert hand.stdout.readline() == "stop\n"
+    assert interrupt(hand)[0] == "stop\n"
     assert "SIMULATED" in interrupt(simulator)[0]
 
 
