@@ -52,6 +52,7 @@ def test_from_a_simulated_headset_to_a_moving_hand(lsl, name, start):
     )
     hand = start([HAND, "left", "right", f"{name}-out"])
     commands, received = subscribe(lsl, f"{name}-out"), []
+    read_until(hand.stderr, "Following the stream")
     read_until(decoder.stderr, "Following the cues")
     for _ in "those of record", "ours":
         read_until(simulator.stderr, "Following the cues")
