@@ -39,7 +39,10 @@ def test_it_stops_without_eeg_warns_and_outlives_decode(decode, start, name):
         imagine(amplifier, "left")
         read_until(hand.stderr, "Ignored the command 'left'")
     assert hand.stdout.readline() == "stop\n"
-    assert interrupt(hand) == ("stop\n", "")
+    out, errors = interrupt(hand)
+    assert out == "stop\n"
+    # liblsl may log an error of its own as an inlet closes.
+    assert [line for line in errors.splitlines() if ".cpp:" not in line] == []
 
 
 def test_one_class_toggles_but_not_by_an_old_command(lsl, controller, start, name):
