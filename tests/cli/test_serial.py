@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import skcsp
+from skcsp._live.simulator import CHANNELS
 
-from ..control.sessions import CHANNELS, session
+from ..control.sessions import session
 from ..live.ports import port
 from ..live.streams import Amplifier, lsl, name
 from .live import interrupt, read_until, start
