@@ -21,15 +21,23 @@ from .._live.cues import Listener, Protocol, cue_stream_of
 from .._live.feed import Cue
 from .._live.feedback import Outcome, Score
 from .._live.lsl import find_streams
+from .._live.page_server import State
 from .._live.recorder import Recorder
 from .._live.serial_line import open_hand
 from .._recordings.events import REST
 from .arguments.lsl import TRIES
 from .control_report import csv_header, csv_rows, print_commands
 from .messages import say
-from .screen import bar, describe_score, large_cue, minutes, open_screen
-from .streams import catch_endings, open_source, title_of, warn_of_description
+from .screen import bar, centred_cue, describe_score, minutes, open_screen
+from .streams import (
+    catch_endings,
+    open_page,
+    open_source,
+    title_of,
+    warn_of_description,
+)
 from .train import summarise
+from .views import LOST, DrawnHand, cue_view, evidence_shares, explain, instruct
 
 _OPENING = 5  # seconds before the first of skcsp's own cues
 # The seconds over which a fault or a repair counts as lasting, and its least share.
@@ -50,6 +58,7 @@ def decode_stream(
         hand = options.serial and line.enter_context(
             open_hand(options.serial, controller, say)
         )
+        page = stack.enter_context(open_page(options))
         markers = options.markers or (options.lsl and "skcsp")
         outputs = Outputs(markers, controller) if markers else None
         cues = _make_cues(controller, options) if options.cued else None
@@ -72,13 +81,13 @@ def decode_stream(
             line.pop_all()
         )  # so that the hand stops first, whatever signal comes
         attempts = _Attempts(decoder, cues, options) if cues else None
-        view = _View(decoder, attempts, stream._could_spare)
-        words = cues.classes if isinstance(cues, Protocol) else []
+        drawn = DrawnHand(classes, options.error_rate)
+        view = _View(decoder, attempts, drawn, stream._could_spare)
         say(
             "note",
             f"Decoding {title_of(source)}: {summarise(controller)}. Ctrl-C ends.",
         )
-        screen = stack.enter_context(open_screen(view.draw, words))
+        screen = stack.enter_context(open_screen(view.draw, page, view.for_page))
         while not is_ended.is_set():
             chunks = source.pull()
             new = attempts.poll() if attempts else []
@@ -127,7 +136,7 @@ class _Attempts:
     ) -> None:
         self._decoder, self.cues = decoder, cues
         self._tries = (options.tries or TRIES) if options.error_rate else 1
-        self._open: deque[Cue] = deque()  # whose decision is still to come
+        self.open: deque[Cue] = deque()  # whose decision is still to come
         self._n_tried = self._n_given_up = 0
         self._score = Score(len(cues.classes or ()))
         self.advice = ""  # for the person, until the next intention
@@ -136,13 +145,13 @@ class _Attempts:
         """Return the new cues, and start their attempts."""
         source, last = self._decoder.source, self.cues.current
         # What to ask for next depends on the last decision, which may be late.
-        is_due = bool(self._open and last and last.end < local_clock() + LATE)
+        is_due = bool(self.open and last and last.end < local_clock() + LATE)
         new = self.cues.poll(is_paused=source.is_lost or is_due)
         for cue in new:
             source.feed.follow(cue)
             # Of markers that come together, only the last has a duration.
             if cue.is_trial and cue.duration:
-                self._open.append(cue)
+                self.open.append(cue)
                 self._decoder.cue(cue, self.cues.duration)
                 self.advice *= cue.is_repeat
         return new
@@ -150,13 +159,15 @@ class _Attempts:
     def answer(self, output: ControlOutput) -> None:
         """Take the decisions on the oldest attempts."""
         for decision in output.decisions or ():
-            cue = self._open.popleft()
+            cue = self.open.popleft()
             if isinstance(self.cues, Protocol):
                 self._judge(self.cues, cue, decision)
 
     def _judge(self, cues: Protocol, cue: Cue, decision: Decision) -> None:
         self._n_tried = self._n_tried * cue.is_repeat + 1
-        self.advice, cause = "", "Not sure" if decision.reason == UNSURE else "A fault"
+        self.advice, cause = "", f"No command: {explain(decision.reason)}"
+        if decision.reason == UNSURE:
+            cause = "Not sure"
         if not decision.reason:
             self._score.outcomes.append(Outcome(cue.name, decision.command or REST))
         elif self._n_tried < self._tries:
@@ -167,6 +178,8 @@ class _Attempts:
         elif self._tries > 1:
             self._n_given_up += 1
             self.advice = f"No command after {self._tries} attempts. A new cue follows."
+        else:
+            self.advice = f"{cause}."
 
     def summarise(self) -> str:
         """Give the score of skcsp's own cues, if there is any."""
@@ -180,10 +193,15 @@ class _View:
     """Prints the commands and the faults, and draws the evidence."""
 
     def __init__(
-        self, decoder: LiveDecoder, attempts: _Attempts | None, can_spare: int
+        self,
+        decoder: LiveDecoder,
+        attempts: _Attempts | None,
+        hand: DrawnHand,
+        can_spare: int,
     ) -> None:
         self.decoder, self.attempts, self.n_commands = decoder, attempts, 0
         self._can_spare, self._offered = can_spare, set[str]()
+        self._hand = hand
         self._last: ControlOutput | None = None
         self._reason, self._without = "", list[str]()
         # The time, the reason and the repaired electrodes of the newest steps.
@@ -192,6 +210,7 @@ class _View:
     def update(self, output: ControlOutput) -> None:
         """Take the next steps."""
         print_commands(output)
+        self._hand.follow(output)
         self.n_commands += len(output.commands)
         for step in zip(output.times, output.reasons, output.repaired, strict=True):
             time, now, _ = step
@@ -235,41 +254,60 @@ class _View:
         lines: list[RenderableType] = [""]
         if self.attempts and isinstance(self.attempts.cues, Protocol):
             advice = Text(self.attempts.advice, "yellow", justify="center")
-            lines += [large_cue(self.attempts.cues.current, width), advice]
+            lines += [centred_cue(self.attempts.cues.current), advice]
         if self._last and not self.decoder.source.is_lost:
             lines += _bars(self._last, width)
         return Group(*lines, "", self._state())
 
+    def for_page(self) -> State:
+        """Return the hand, or around an attempt at skcsp's own cues, the cue."""
+        source, attempts = self.decoder.source, self.attempts
+        view, lines = self._hand.view(), [self._progress()]
+        if attempts and isinstance(cues := attempts.cues, Protocol):
+            proba = {}
+            if self._last and not self._reason:
+                names = [*map(str, self._last.classes), REST]
+                proba = dict(zip(names, self._last.proba[-1].tolist(), strict=True))
+            cue = cue_view(cues, proba)
+            is_between = cue["phase"] == "rest" and not attempts.open
+            view = view | {"advice": attempts.advice} if is_between else cue
+            lines.append(instruct(cues.classes))
+        fault = self._reason and f"No commands: {explain(self._reason)}."
+        lacking = ", ".join(self._without)
+        without = lacking and f"Going on without {lacking}. Check the contact."
+        return view | {
+            "title": f"Decoding {title_of(source)}",
+            "alert": LOST if source.is_lost else "",
+            "faults": [line for line in (fault, without) if line],
+            "lines": lines,
+        }
+
     def _state(self) -> Text:
         if reason := "the EEG is lost" if self.decoder.source.is_lost else self._reason:
-            return Text(f"No commands: {reason}.", "bold red")
+            return Text(f"No commands: {explain(reason)}.", "bold red")
+        without = f"; without {', '.join(self._without)}" if self._without else ""
+        return Text(self._progress() + without)
+
+    def _progress(self) -> str:
         state = "a bar that passes | gives a command"
         if self.attempts:
             cue = self.attempts.cues.current
             is_on = cue and cue.is_trial and local_clock() < cue.end
             state = "attempt under way" if is_on else "waiting for a cue"
             state = self.attempts.summarise() or state
-        if self._without:
-            state += f"; without {', '.join(self._without)}"
-        return Text(
-            f"{minutes(self.decoder.seconds)}  {self.n_commands} commands; {state}"
-        )
+        return f"{minutes(self.decoder.seconds)}  {self.n_commands} commands; {state}"
 
 
 def _bars(output: ControlOutput, width: int) -> list[Text]:
-    """Draw each class's evidence, with the threshold at two thirds of the bar."""
+    """Draw each class's evidence against the threshold."""
     names = [str(name)[:16] for name in output.classes]
     margin = max(map(len, names))
     size = max(10, width - margin - 36)
-    lines = []
-    for name, evidence, proba in zip(
-        names, output.evidence[-1], output.proba[-1], strict=False
+    lines, (shares, mark) = [], evidence_shares(output)
+    for name, share, evidence, proba in zip(
+        names, shares, output.evidence[-1], output.proba[-1], strict=False
     ):
-        if output.threshold is None or output.threshold <= 0:
-            filled = bar(proba, size, "cyan")
-        else:
-            colour = "green" if evidence > output.threshold else "cyan"
-            filled = bar(evidence / output.threshold * 2 / 3, size, colour, 2 / 3)
+        filled = bar(share, size, "green" if mark and share > mark else "cyan", mark)
         figures = f"  evidence {evidence:5.1f}  probability {proba:.2f}"
         lines.append(Text.assemble(f"{name:<{margin}} ", filled, figures))
     return lines

@@ -19,13 +19,22 @@ from .._live.electrodes import Electrodes
 from .._live.feed import Cue
 from .._live.feedback import Feedback, Outcome, Score
 from .._live.lsl import find_streams
+from .._live.page_server import PageServer, State
 from .._live.recorder import Recorder
 from .._recordings.events import REST
 from .arguments.lsl import WAIT
 from .messages import say
-from .screen import bar, describe_score, large_cue, minutes, open_screen
-from .streams import advise, catch_endings, open_source, title_of, warn_of_description
+from .screen import bar, centred_cue, describe_score, minutes, open_screen
+from .streams import (
+    advise,
+    catch_endings,
+    open_page,
+    open_source,
+    title_of,
+    warn_of_description,
+)
 from .verdict import find_verdict
+from .views import LOST, cue_view, instruct
 
 _LISTEN = 2  # seconds for the rate and the electrodes; they are recorded too
 _LAST_SAMPLES = 4  # seconds to wait for them at the end
@@ -39,7 +48,10 @@ def run(options: Namespace) -> int:
         say("note", f"The earlier {path} has no trial, and is now {set_aside(path)}.")
     check_new(path)
     cues = _make_cues(options)  # first, so that whoever follows them can connect
-    with open_source(options, options.classes or (), options.imagery) as source:
+    with (
+        open_page(options) as page,
+        open_source(options, options.classes or (), options.imagery) as source,
+    ):
         if isinstance(cues, Listener):
             cues.connect(options.wait or WAIT)
         source.listen(_LISTEN)
@@ -55,7 +67,7 @@ def run(options: Namespace) -> int:
             catch_endings() as is_ended,
             closing(Recorder(source, path, cues.classes, feedback)) as recorder,
         ):
-            _guide(Session(recorder, cues, path), is_ended)
+            _guide(Session(recorder, cues, path), page, is_ended)
     if isinstance(cues, Protocol) and not cues.n_given:
         remove(path)
         print("Stopped before the first cue, so nothing was saved.")
@@ -117,12 +129,10 @@ class Session:
         return cues, self.recorder.feedback.poll() if self.recorder.feedback else []
 
 
-def _guide(session: Session, is_ended: Event) -> None:
+def _guide(session: Session, page: PageServer | None, is_ended: Event) -> None:
     feedback, told = session.recorder.feedback, dict[str, list[str]]()
     with (
-        open_screen(
-            partial(draw_session, session), session.cues.classes or []
-        ) as screen,
+        open_screen(partial(_draw, session), page, partial(_view, session)) as screen,
         # The decoder's advice on bad channels is for those who analyse trials.
         warnings.catch_warnings(action="ignore", category=UserWarning),
     ):
@@ -182,7 +192,22 @@ def _instruct(recorder: Recorder, cue: Cue | None) -> Text:
     return Text("Relax, keep still, and look at the middle of the screen.", "dim")
 
 
-def draw_session(session: Session, width: int) -> RenderableType:
+def _view(session: Session) -> State:
+    """Return the state of the page, which keeps all text for the rests."""
+    recorder, cues = session.recorder, session.cues
+    lines = [instruct(cues.classes), _progress(cues)]
+    if recorder.feedback and (score := recorder.feedback.score).outcomes:
+        lines[0] = _tell(score.outcomes[-1])
+        lines += [f"{describe_score(score)}. {_judge(score)}"]
+    return cue_view(cues, recorder.glance()) | {
+        "title": session.title,
+        "alert": LOST if session.source.is_lost else "",
+        "faults": advise(session.electrodes.faults),
+        "lines": lines,
+    }
+
+
+def _draw(session: Session, width: int) -> RenderableType:
     """Return the cue, the progress and the feedback."""
     recorder, cues = session.recorder, session.cues
     cue = cues.current if cues.current and local_clock() < cues.current.end else None
@@ -192,7 +217,7 @@ def draw_session(session: Session, width: int) -> RenderableType:
     lines: list[RenderableType] = [
         Text(f"{session.title}. Ctrl-C ends.", "bold"),
         "",
-        large_cue(cue, width),
+        centred_cue(cue),
         "",
         instruction,
         "",

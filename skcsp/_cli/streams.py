@@ -3,12 +3,20 @@
 import signal
 from argparse import Namespace
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    closing,
+    contextmanager,
+    nullcontext,
+    suppress,
+)
 from threading import Event
 
 from .._core.quality import ADVICE
 from .._live.board import Board
 from .._live.feed import Feed
+from .._live.page_server import PageServer
 from .._live.simulator import Headset
 from .._live.source import Source
 from .._live.stream import Stream
@@ -52,6 +60,13 @@ def open_source(
             unit=options.unit,
             sfreq=options.sfreq,
         )
+
+
+def open_page(options: Namespace) -> AbstractContextManager[PageServer | None]:
+    """Serve the page if it is asked for. Do it first, as its port may be refused."""
+    if not options.web:
+        return nullcontext()
+    return closing(PageServer(0 if options.web is True else options.web, say))
 
 
 @contextmanager

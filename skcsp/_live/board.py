@@ -129,7 +129,7 @@ def _import_brainflow() -> Any:
         import brainflow
     except ImportError:
         raise ImportError(
-            "--board needs BrainFlow. Install it with: pip install 'skcsp[brainflow]'"
+            '--board needs BrainFlow. Install it with: pip install "skcsp[brainflow]"'
         ) from None
     brainflow.BoardShim.disable_board_logger()
     return brainflow

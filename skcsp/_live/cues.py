@@ -22,6 +22,7 @@ OPENING_SECONDS = 10.0  # to settle down, and for the feedback to align on
 _JITTER = 0.3
 # Classes are shuffled within blocks, so that a run that ends early is balanced too.
 BLOCK = 2  # trials of each class
+_READY = 1.5  # seconds of a rest, or half of a short one, in which to get ready
 AGAIN = "again"  # the marker by which a program repeats an attempt
 _FOLLOWER_SECONDS = 5  # time for a few searches, of a second each
 
@@ -77,6 +78,14 @@ class Protocol:
         if cue is None:
             return self._opening + ahead
         return max(0, cue.end - local_clock()) + cue.is_trial * self._rest + ahead
+
+    @property
+    def is_trial_near(self) -> bool:
+        """Whether it is time to get ready for a trial."""
+        cue = self.current
+        if not cue or cue.is_trial or self.n_given == self.n_trials:
+            return False
+        return cue.end - local_clock() < min(_READY, self._rest / 2)
 
     def wait_for_follower(self) -> None:
         """Give a simulated person the time to find the cues."""

@@ -96,6 +96,8 @@ class Feedback:
         self._n_learnt = 0
         self._thread = ThreadPoolExecutor(1)
         self._pending: deque[Future[Outcome | None]] = deque()
+        self._glance: Future[None] | None = None
+        self.proba: dict[str, float] = {}  # of each class, in the trial under way
 
     @property
     def is_busy(self) -> bool:
@@ -109,6 +111,11 @@ class Feedback:
     def add(self, trial: np.ndarray, cue: str) -> None:
         """Take a trial in volts, of shape (n_channels, n_times), from its cue on."""
         self._pending.append(self._thread.submit(self._predict_and_learn, trial, cue))
+
+    def glance(self, newest: np.ndarray) -> None:
+        """Set ``proba`` soon from a part of the trial under way, and learn nothing."""
+        if not self._glance or self._glance.done():
+            self._glance = self._thread.submit(self._predict_part, newest)
 
     def poll(self) -> list[Outcome]:
         """Return the new outcomes, and count them."""
@@ -129,7 +136,16 @@ class Feedback:
             self._decoder.fit([rest[:, at : at + self._n_times] for at in starts])
             self._can_predict = True
 
+    def _predict_part(self, part: np.ndarray) -> None:
+        proba = {}
+        with suppress(ValueError):  # the trial's outcome gives the reason
+            if self._can_predict:
+                (row,) = self._decoder.predict_proba([part]).tolist()
+                proba = dict(zip(map(str, self._decoder.classes_), row, strict=True))
+        self.proba = proba
+
     def _predict_and_learn(self, trial: np.ndarray, cue: str) -> Outcome:
+        self.proba = {}
         X = trial[np.newaxis, :, self._skipped :]
         outcome = Outcome(cue, "", reason="it must see each class first")
         try:

@@ -32,7 +32,7 @@ def import_lsl() -> Any:
         from mne_lsl import lsl
     except ImportError:
         raise ImportError(
-            "--lsl needs mne-lsl. Install it with: pip install 'skcsp[lsl]'"
+            '--lsl needs mne-lsl. Install it with: pip install "skcsp[lsl]"'
         ) from None
     except RuntimeError as error:
         raise ImportError(f"mne-lsl cannot load the library liblsl: {error}") from None

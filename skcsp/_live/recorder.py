@@ -17,6 +17,8 @@ from .feedback import Feedback
 from .source import Source
 
 _INTERVAL = 0.2  # seconds of samples, after which the markers are written again
+# In seconds: how often a trial under way is read, and the least and the most of it.
+_GLANCE, _SHORTEST, _LONGEST = 0.15, 0.75, 2
 
 
 @dataclass
@@ -60,6 +62,7 @@ class Recorder:
         self._moving: list[_Placed] = []
         self._settled: list[Marker] = []
         self._n_marked = 0  # samples, when the markers were last written
+        self._n_glanced, self._is_aligned = 0, False
 
     @property
     def seconds(self) -> float:
@@ -84,6 +87,21 @@ class Recorder:
             is_due = True
         if is_due or any(chunk.n_lost for chunk in chunks):
             self._mark()
+
+    def glance(self) -> dict[str, float]:
+        """Return the feedback's probabilities for the trial under way, if any."""
+        now, sfreq = self._writer.n_times, self.source.sfreq
+        trial = next((p for p in reversed(self._moving) if p.cue.is_trial), None)
+        if not (self.feedback and trial and trial.is_whole):
+            return {}
+        if not trial.start + _SHORTEST * sfreq <= now < trial.stop:
+            return {}
+        if now >= self._n_glanced + _GLANCE * sfreq:
+            self._align(self.feedback, trial)
+            first = max(trial.start, now - round(_LONGEST * sfreq))
+            self.feedback.glance(self._read_eeg(first, now))
+            self._n_glanced = now
+        return self.feedback.proba
 
     def close(self) -> None:
         """Write what has arrived meanwhile, and close the files."""
@@ -133,12 +151,17 @@ class Recorder:
     def _end_trial(self, trial: _Placed) -> None:
         self.n_trials += 1
         if self.feedback and trial.is_whole:
-            if self.n_trials == 1:
-                gaps = [at for at in self._clock.gaps if at < trial.start]
-                first = max(0, *gaps, trial.start - self.feedback.n_opening)
-                self.feedback.align(self._read_eeg(first, trial.start))
+            self._align(self.feedback, trial)
             eeg = self._read_eeg(trial.start, int(trial.stop))
             self.feedback.add(eeg, trial.cue.name)
+
+    def _align(self, feedback: Feedback, trial: _Placed) -> None:
+        """Pass on the rest before the first whole trial, once."""
+        if not self._is_aligned:
+            gaps = [at for at in self._clock.gaps if at < trial.start]
+            first = max(0, *gaps, trial.start - feedback.n_opening)
+            feedback.align(self._read_eeg(first, trial.start))
+            self._is_aligned = True
 
     def _read_eeg(self, start: int, stop: int) -> np.ndarray:
         return self.source.to_eeg(self._writer.read(start, stop))

@@ -87,7 +87,7 @@ class _Port:
             from serial import Serial
         except ImportError:
             raise ImportError(
-                "--serial needs pySerial. Install it with: pip install 'skcsp[serial]'"
+                '--serial needs pySerial. Install it with: pip install "skcsp[serial]"'
             ) from None
         self._name, self._say, self._is_paused = name, say, False
         self._serial = Serial(None, _BAUD, write_timeout=_STALE, exclusive=True)

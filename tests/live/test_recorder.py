@@ -191,6 +191,23 @@ def test_a_trial_is_predicted_before_its_class_is_known(person):
     assert one[1:] == other[1:]
 
 
+def test_a_glance_reads_a_part_of_a_trial_and_learns_nothing(person):
+    rest, X, y = person
+    feedback, seen = Feedback(["left", "right"], CHANNELS, 128, 4), []
+    feedback.align(rest)
+    for trial, cue in zip(X, y, strict=True):
+        feedback.glance(trial[:, 128:384])
+        while not feedback.proba:
+            time.sleep(0.01)
+        seen.append(feedback.proba[cue])
+        feedback.add(trial, cue)
+        while feedback.is_busy:
+            time.sleep(0.01)
+            feedback.poll()
+    assert np.sum(np.array(seen) > 0.5) >= 14
+    assert feedback.score.outcomes == outcomes_of(["left", "right"], *person).outcomes
+
+
 @pytest.mark.parametrize(
     ("cues", "n_right", "chance", "is_above", "is_in_doubt"),
     [

@@ -32,6 +32,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def check_options(options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
     """Refuse options that do not go together."""
     check_source(options, parser, bool(options.files))
+    if options.web and options.lsl == "":
+        parser.error("--web needs the NAME of a stream, which --lsl alone lists")
     is_live = not options.files
     for name in FILE_OPTIONS if is_live else STREAM_OPTIONS:
         if getattr(options, name):

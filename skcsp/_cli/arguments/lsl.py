@@ -8,7 +8,7 @@ from typing import Any
 from .values import checked, count, list_of, names_or_map, positive
 
 # Those that mean nothing without --lsl or --board.
-STREAM_OPTIONS = ("channels", "wait")
+STREAM_OPTIONS = ("channels", "wait", "web")
 DECODE_OPTIONS = (*STREAM_OPTIONS, "markers", "cues", "output", "tries", "serial")
 TRIES = 3  # as in the forecast of train, which --help need not import
 WAIT = 30  # seconds
@@ -20,7 +20,7 @@ stream_name = checked(str, lambda name: bool(name.strip()), "a name")
 
 
 def add_stream_options(add: Callable[..., Any]) -> None:
-    """Add ``--board``, and what describes a board or a stream."""
+    """Add ``--board``, what describes a board or a stream, and the page."""
     add(
         "--board",
         type=stream_name,
@@ -51,6 +51,15 @@ def add_stream_options(add: Callable[..., Any]) -> None:
         type=positive,
         metavar="S",
         help=f"seconds to look for the stream at the start (default: {WAIT})",
+    )
+    add(
+        "--web",
+        nargs="?",
+        const=True,
+        type=checked(int, lambda port: 0 < port < 2**16, "a port from 1 to 65535"),
+        metavar="PORT",
+        help="also show it live in the browser, on this computer alone (default: at "
+        "any free port)",
     )
 
 
