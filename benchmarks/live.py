@@ -1,9 +1,10 @@
-"""The recorder's memory and completeness, and the delay of commands.
+"""The recorder's memory and completeness, and the delay of commands and cues.
 
-    python benchmarks/live.py
+    python benchmarks/live.py [hour] [board] [commands] [cues]
 
 The commands run as processes of their own, and all streams stay on this machine.
-It needs signals and pseudo-terminals, and takes about three minutes.
+It needs signals and pseudo-terminals, and for the cues Chromium with its driver. All
+parts together take about four minutes.
 """
 
 import os
@@ -24,7 +25,9 @@ from timing import describe_machine
 import skcsp
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
+from tests.live import browser as chromium
 from tests.live.cyton import MICROVOLTS, Cyton
+from tests.live.streams import Amplifier
 
 SFREQ = 250
 CHANNELS = ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "CPz"]
@@ -174,12 +177,66 @@ def time_commands(seconds=36):
     print(f"{len(delays)} commands: median {median:.1f} ms, longest {longest:.1f} ms")
 
 
+# A task that an animation frame queues runs once that frame has been painted.
+NOTE_CUES = """
+window.shown = [];
+let wasTask = false;
+new MutationObserver(() => {
+  const isTask = document.body.dataset.phase === "task";
+  const name = document.getElementById("word").ariaLabel;
+  if (isTask && !wasTask)
+    requestAnimationFrame(() => setTimeout(() => shown.push([name, Date.now()])));
+  wasTask = isTask;
+}).observe(document.body, { attributes: true });
+"""
+
+
+def time_cues(n_per_class=12):
+    """Time each cue of record, with feedback on, from its marker to its frame."""
+    timing = f"--trials {n_per_class} --duration 1.2 --rest 1 --opening 5"
+    arguments = f"record -o page.vhdr --lsl {NAME} --web {timing}".split()
+    eeg = simulate(10, 3).get_data() * 1e6
+    with (
+        chromium.open_chromium() as browser,
+        Amplifier(NAME, eeg, rate=SFREQ, sfreq=SFREQ, channels=CHANNELS),
+        subprocess.Popen(
+            [sys.executable, *chromium.SKCSP, *arguments],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
+        ) as process,
+    ):
+        chromium.resize(browser, 1280, 720)
+        browser.get(chromium.address_in(process.stderr))
+        browser.execute_script(NOTE_CUES)
+        (found,) = lsl.resolve_streams(60, name=f"{NAME}-cues")
+        receiver, markers = lsl.StreamInlet(found), []
+        to_unix = time.time() - lsl.local_clock()
+        while len(markers) < 2 * n_per_class:
+            (name,), stamp = receiver.pull_sample(30)
+            markers += [] if name == "rest" else [(name, 1000 * (stamp + to_unix))]
+        receiver.close_stream()
+        process.communicate()
+        shown = browser.execute_script("return shown")
+    assert [name for name, _ in shown] == [name for name, _ in markers]
+    delays = np.subtract([at for _, at in shown], [at for _, at in markers])
+    median, longest = np.percentile(delays, [50, 100])
+    print(f"{len(delays)} cues: median {median:.0f} ms, longest {longest:.0f} ms")
+    print(f"all within 50 ms: {longest < 50}")
+
+
+PARTS = {
+    "hour": record_an_hour,
+    "board": record_an_hour_from_a_board,
+    "commands": time_commands,
+    "cues": time_cues,
+}
+
 if __name__ == "__main__":
     os.environ["LSLAPICFG"] = str(
         Path(__file__).resolve().parents[1] / "tests" / "lsl_api.cfg"
     )
     print(describe_machine())
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        record_an_hour()
-        record_an_hour_from_a_board()
-        time_commands()
+        for part in sys.argv[1:] or PARTS:
+            PARTS[part]()
