@@ -295,7 +295,7 @@ class _View:
             is_on = cue and cue.is_trial and local_clock() < cue.end
             state = "attempt under way" if is_on else "waiting for a cue"
             state = self.attempts.summarise() or state
-        return f"{minutes(self.decoder.seconds)}  {self.n_commands} commands; {state}"
+        return f"{minutes(self.decoder.seconds)}, {self.n_commands} commands; {state}"
 
 
 def _bars(output: ControlOutput, width: int) -> list[Text]:

@@ -59,14 +59,14 @@ def _watch(source: Source, page: PageServer) -> list[Quality]:
             traces.add(chunks)
             if time.monotonic() > shown_at + _FRAME_SECONDS:
                 shown_at, faults = time.monotonic(), advise(electrodes.faults)
-                is_good = electrodes.qualities and not (faults or source.is_lost)
+                qualities = [] if source.is_lost else electrodes.qualities
                 texts = {
                     "title": f"The electrodes of {title_of(source)}",
                     "alert": LOST if source.is_lost else "",
                     "faults": faults,
-                    "lines": [_ALL_GOOD] if is_good else [],
+                    "lines": [_ALL_GOOD] if qualities and not faults else [],
                 }
-                view = signal_view(electrodes, names, places, traces.microvolts)
+                view = signal_view(qualities, names, places, traces.microvolts)
                 page.show(view | texts)
     if source.is_lost:
         raise ConnectionError(

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._control.output import ControlOutput
 from .._core.electrodes import standard_positions
+from .._core.quality import Quality
 from .._decoding.imagery import imagery_of
 from .._live.clock import local_clock
 from .._live.cues import Listener, Protocol
-from .._live.electrodes import Electrodes
 from .._live.page_server import State
 from .._recordings.events import REST
 
@@ -64,13 +64,13 @@ def place_on_head(names: Sequence[str]) -> list[list[float] | None]:
 
 
 def signal_view(
-    electrodes: Electrodes,
+    qualities: Sequence[Quality],
     names: Sequence[str],
     places: list[list[float] | None],
     traces: list[list[int]],
 ) -> State:
     """Show each electrode's trace, and its verdict at its place."""
-    verdicts = [each.verdict for each in electrodes.qualities] or [""] * len(names)
+    verdicts = [each.verdict for each in qualities] or [""] * len(names)
     rows = zip(names, places, verdicts, traces, strict=True)
     keys = "name", "place", "verdict", "trace"
     return {

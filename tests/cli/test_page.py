@@ -26,6 +26,11 @@ from .test_lsl import pytestmark
 __all__ = ["lsl", "name", "pytestmark", "start"]
 
 MARKUP = "<b>x</b>"
+COUNT_TONES = """
+window.n = 0;
+const { start } = OscillatorNode.prototype;
+OscillatorNode.prototype.start = function () { n++; start.call(this); };
+"""
 NOTE_STATES = """
 window.seen = [];
 new MutationObserver(() => seen.push({
@@ -162,9 +167,8 @@ def show(browser):
     """Give a function that shows a state, and returns the page's luminance."""
 
     def show(state):
-        title = str(state)
-        while browser.find_element("id", "title").get_property("textContent") != title:
-            server.show(state | {"title": title})
+        server.show(state | {"title": str(state)})
+        wait_for(browser, f"$('title').textContent == {str(state)!r}")
         wait_for(browser, "!document.getAnimations().length")
         picture = plt.imread(io.BytesIO(browser.get_screenshot_as_png()))
         return picture[..., 1] ** 2.2
@@ -191,7 +195,7 @@ def test_every_cue_is_central_and_as_large_and_bright_as_any_other(show):
 
 
 def test_the_tone_sounds_once_before_each_task_if_it_is_on(browser, show):
-    browser.execute_script("window.n = 0; OscillatorNode.prototype.start = () => n++")
+    browser.execute_script(COUNT_TONES)
     for expected in 0, 2:  # the switch itself sounds too
         for phase in "rest", "ready", "task", "rest":
             show({"view": "cue", "phase": phase})

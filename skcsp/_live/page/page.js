@@ -177,10 +177,11 @@ function draw(state) {
 }
 
 // It goes on asking after the end, and so follows the next command on the same port.
-for (let state = {}; ; draw(state)) {
+for (let state = {}; ; ) {
   try {
     const signal = AbortSignal.timeout(PATIENCE);
     state = await (await fetch(`state?after=${state.version}`, { signal })).json();
+    draw(state);
   } catch {
     if (state.view !== "end") draw((state = { view: "lost", version: state.version }));
     await new Promise((resume) => setTimeout(resume, 1000));
