@@ -77,9 +77,8 @@ def decode_stream(
         if options.output:
             recorder = Recorder(source, options.output, cues.classes if cues else None)
             stack.enter_context(closing(recorder))
-        stack.push(
-            line.pop_all()
-        )  # so that the hand stops first, whatever signal comes
+        # The hand then stops first, and before a second signal can end the process.
+        stack.push(line.pop_all())
         attempts = _Attempts(decoder, cues, options) if cues else None
         drawn = DrawnHand(classes, options.error_rate)
         view = _View(decoder, attempts, drawn, stream._could_spare)
@@ -295,7 +294,8 @@ class _View:
             is_on = cue and cue.is_trial and local_clock() < cue.end
             state = "attempt under way" if is_on else "waiting for a cue"
             state = self.attempts.summarise() or state
-        return f"{minutes(self.decoder.seconds)}, {self.n_commands} commands; {state}"
+        commands = f"{self.n_commands} command{'s' * (self.n_commands != 1)}"
+        return f"{minutes(self.decoder.seconds)}, {commands}; {state}"
 
 
 def _bars(output: ControlOutput, width: int) -> list[Text]:
