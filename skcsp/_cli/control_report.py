@@ -34,7 +34,8 @@ def print_commands(output: ControlOutput) -> None:
         if each.reason == UNSURE:
             proba = output.cue_proba[row]
             best = _cue_states(output.classes)[proba.argmax()]
-            lines.append((each.time, f"(no command: unsure, {proba.max():.0%} {best})"))
+            percent = min(99, round(100 * proba.max()))  # 100 would read as sure
+            lines.append((each.time, f"(no command: unsure, {percent}% {best})"))
         elif each.reason:
             lines.append((each.time, f"(no command: {each.reason})"))
     for time, text in sorted(lines):

@@ -112,11 +112,13 @@ def warn_of_repairs(
         ),
     ]:
         if trials.any():
+            named = names[trials.any(axis=0)].tolist()
+            subject = "Channel {} is" if len(named) == 1 else "Channels {} are"
             warnings.warn(
-                f"Channel {list_names(names[trials.any(axis=0)].tolist())} is {fault} "
-                f"in {trials.any(axis=1).sum()} of {len(bad)} trials, so the decoder "
-                "replaced it by what the others predict. Check that electrode, or call "
-                "adapt if this is a new session.",
+                f"{subject.format(list_names(named))} {fault} in "
+                f"{trials.any(axis=1).sum()} of {len(bad)} trials, so the decoder took "
+                "what the others predict instead. Check the cap, or call adapt if this "
+                "is a new session.",
                 stacklevel=2,
             )
 

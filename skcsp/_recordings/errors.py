@@ -41,7 +41,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise ImportError(
             f"Reading this file needs {module}. "
-            f"Install it with: pip install 'skcsp[{extra}]'"
+            f'Install it with: pip install "skcsp[{extra}]"'
         ) from error
 
 
