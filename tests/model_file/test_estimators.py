@@ -101,7 +101,7 @@ def test_a_controller_gives_the_same_commands(controller, path):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("release", ["1.1.0", "1.2.0"])
+@pytest.mark.parametrize("release", ["1.1.0", "1.2.0", "1.3.0"])
 def test_files_of_every_release_still_give_their_outputs(release, tmp_path):
     folder = Path(__file__).parents[1] / "storage"
     with zipfile.ZipFile(folder / f"{release}-models.zip") as bundle:

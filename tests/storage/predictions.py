@@ -106,9 +106,17 @@ def outputs(name, estimator, kind, release):
             decisions = estimator.decode(raw, cued=True).decisions
             results["decisions"] = list(map(tuple, decisions))
             results["evidence"] = output.evidence
+        if release >= "1.3.0" and not name.startswith("1."):
+            sure = estimator.decode(raw, cued=True, error_rate=0.05, repair=True)
+            results["sure"] = list(map(tuple, sure.decisions))
+            results["cue_proba"], results["repaired"] = sure.cue_proba, sure.repaired
         return results
     X, _ = trials(1, *kind)
     results = {n: estimator.predict_proba(X[..., :n]) for n in (80, 160, 240)}
+    if release >= "1.3.0":
+        louder = X[..., :160] * np.array([[1], [3], [1], [1], [1]])
+        with warnings.catch_warnings(action="ignore"):  # it names the electrode
+            results["louder"] = estimator.predict_proba(louder)
     if name.endswith("groups"):
         groups = np.repeat(["b", "new"], 24)
         results["groups"] = estimator.predict_proba(X[..., :160], groups=groups)

@@ -44,7 +44,7 @@ def tolerance(estimator, release):
     return 1e-5 if is_single else 1e-8
 
 
-@pytest.fixture(params=["1.0.0-extended", "1.1.0", "1.2.0"])
+@pytest.fixture(params=["1.0.0-extended", "1.1.0", "1.2.0", "1.3.0"])
 def release(request):
     return request.param
 
@@ -101,8 +101,9 @@ def test_a_comparison_opens_whole(stored, tmp_path):
     assert len((tmp_path / "rows.csv").read_text().splitlines()) == len(rows) + 1
 
 
-def test_a_recording_opens_whole():
-    path = Path(__file__).with_name("1.2.0-recording") / "run.vhdr"
+@pytest.mark.parametrize("release", ["1.2.0", "1.3.0"])
+def test_a_recording_opens_whole(release):
+    path = Path(__file__).with_name(f"{release}-recording") / "run.vhdr"
     raw, trials = skcsp.read_recording(path), skcsp.load_trials(path, tmax=2)
     assert (raw.ch_names, raw.info["sfreq"]) == (CAP, 100)
     assert_allclose(raw.get_data(), RECORDED * 1e-6, atol=1e-11)

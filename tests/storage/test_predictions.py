@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings(
 )
 RECORDS = {
     (release, name): rest
-    for release in ("1.0.0", "1.1.0", "1.2.0")
+    for release in ("1.0.0", "1.1.0", "1.2.0", "1.3.0")
     for name, *rest in read(release)
 }
 
@@ -38,8 +38,9 @@ def opened(release, name, form, folder):
 def test_they_give_the_outputs_that_they_gave(release, name, form, tmp_path):
     kind, expected, *_ = RECORDS[release, name]
     results = outputs(name, opened(release, name, form, tmp_path), kind, release)
-    # Release 1.2 takes logarithms in single precision.
-    is_single = release == "1.2.0" and not name.startswith("1.")
+    # From release 1.2 on, logarithms are taken in single precision.
+    fitted_by = name if name.startswith("1.") else release
+    is_single = fitted_by >= "1.2.0"
     for key, values in expected.items():
         if isinstance(values, np.ndarray):
             assert_allclose(results[key], values, atol=2e-5 if is_single else 1e-8)
