@@ -1,6 +1,6 @@
 """How much faster `compare` permutes a Decoder than release 1.1.0 did.
 
-Prints the table of speeds in docs/comparing.md. Each release runs in a process of its
+Prints the table of speeds in docs/benchmarks.md. Each release runs in a process of its
 own, on one thread, with the same PhysioNet subject: 45 trials in three runs.
 """
 

@@ -1,6 +1,6 @@
 """How often the tests of `compare` find an effect in test trials that hold none.
 
-Prints the tables of false positives in docs/comparing.md.
+Prints the tables of false positives in docs/results.md.
 """
 
 import argparse
