@@ -59,7 +59,7 @@ def test_a_failed_electrode_is_named_and_costs_little(fault, reference):
     expected = decoder.predict_proba(sound[60:])
     # A new reference hides a flat electrode, which is then found only in some trials.
     is_hidden = (fault, reference) == ("flat", "after")
-    named = pytest.warns(UserWarning, match="Channel C3 is .* replaced it")
+    named = pytest.warns(UserWarning, match="Channel C3 is .* others predict")
     with nullcontext() if is_hidden else named:
         repaired = decoder.predict_proba(test)
     with warnings.catch_warnings(action="ignore"):  # of the flat channel

@@ -118,7 +118,7 @@ def test_truncated(path):
 def test_without_pyxdf(path, monkeypatch):
     write_xdf(path, [EEG])
     monkeypatch.setitem(sys.modules, "pyxdf", None)
-    with refused(path, r"pip install 'skcsp\[xdf\]'", ImportError):
+    with refused(path, r'pip install "skcsp\[xdf\]"', ImportError):
         load_trials(path)
 
 

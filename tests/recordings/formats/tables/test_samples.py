@@ -232,7 +232,7 @@ def test_brainflow_s_tables_need_brainflow(write, monkeypatch):
     columns = {**eeg_columns(), "time": BURSTS, "marker": pulses()}
     path = write(table_text(columns).partition("\n")[2])
     monkeypatch.setitem(sys.modules, "brainflow", None)
-    with refused(path, r"pip install 'skcsp\[brainflow\]'", ImportError):
+    with refused(path, r'pip install "skcsp\[brainflow\]"', ImportError):
         load(path)
 
 
