@@ -9,7 +9,6 @@ parts together take about four minutes.
 
 import os
 import re
-import signal
 import subprocess
 import sys
 import tempfile
@@ -56,7 +55,7 @@ def running(arguments, eeg=None):
             assert not eeg or eeg.wait_for_consumers(60), Path("log").read_text()
             yield process
         finally:
-            process.send_signal(signal.SIGINT)
+            process.terminate()  # Ctrl-C is ignored in a background job
 
 
 def megabytes(process):

@@ -107,7 +107,7 @@ def decode_stream(
                     screen.log(f"cue: {cue.name}{', try again' * cue.is_repeat}")
             screen.refresh(at_once=bool(new))
     seconds, n_commands = (view.decoder.seconds, view.n_commands) if view else (0, 0)
-    say("note", f"Stopped after {seconds:.1f} s and {n_commands} commands.")
+    say("note", f"Stopped after {seconds:.1f} s and {_count(n_commands)}.")
     if view and view.attempts and (summary := view.attempts.summarise()):
         say("note", f"Of the cues, {summary}.")
     if recorder and recorder.seconds:
@@ -294,8 +294,11 @@ class _View:
             is_on = cue and cue.is_trial and local_clock() < cue.end
             state = "attempt under way" if is_on else "waiting for a cue"
             state = self.attempts.summarise() or state
-        commands = f"{self.n_commands} command{'s' * (self.n_commands != 1)}"
-        return f"{minutes(self.decoder.seconds)}, {commands}; {state}"
+        return f"{minutes(self.decoder.seconds)}, {_count(self.n_commands)}; {state}"
+
+
+def _count(n_commands: int) -> str:
+    return f"{n_commands} command{'s' * (n_commands != 1)}"
 
 
 def _bars(output: ControlOutput, width: int) -> list[Text]:

@@ -5,7 +5,7 @@ degrees of freedom in each band), ``weights``, ``groups`` and ``labels``. The la
 hold objects, and None where nothing was given.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,10 @@ class BandTrials:
 
     def __len__(self) -> int:
         return len(self.trials)
+
+    def recall(self, key: Any, step: Callable[..., Any], *arguments: Any) -> Any:
+        """Run a further such step, whose result ``key`` determines."""
+        return step(*arguments)
 
     def measure(self, rows: np.ndarray) -> Arrays:
         """Return the covariances and the degrees of freedom of some trials."""

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 from scipy.special import log_expit, softmax, stdtr
-from sklearn.utils.class_weight import compute_class_weight
 
 from .._storage.conversions import Stored
 from .predictor import Arrays, inner
@@ -98,11 +97,10 @@ def combine(parts: Sequence[Arrays], factors: Any) -> Arrays:
 
 def balance(weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Give each class the same share of the total weight."""
-    classes, codes = np.unique(labels, return_inverse=True)
-    factors = compute_class_weight(
-        "balanced", classes=classes, y=labels, sample_weight=weights
-    )
-    return weights * factors[codes]
+    # scikit-learn's compute_class_weight would take a third of a permutation's time.
+    _, codes = np.unique(labels, return_inverse=True)
+    totals = np.bincount(codes, weights)
+    return weights * (totals.sum() / (len(totals) * totals))[codes]
 
 
 def linear_kernels(table: np.ndarray, columns: Columns) -> np.ndarray:

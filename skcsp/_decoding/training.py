@@ -156,8 +156,11 @@ def new_session(
     session, logs, table = trials.align(
         covariances, weights, task.columns, batch["dof"], task.ch_types
     )
-    shares = robust_weights(covariances, weights)
-    effects = _effect_weights(task, session, logs, shares)
+    key = covariances[:, 0].diagonal(0, 1, 2).tobytes(), weights.tobytes()
+    shares = trials.recall(("shares", key), robust_weights, covariances, weights)
+    effects = trials.recall(
+        ("effects", key, *task.imagery), _effect_weights, task, session, logs, shares
+    )
     # The centre lies midway between the classes, however many trials each has.
     shares = _balanced(shares, codes)
     centre = np.einsum("n,nbij->bij", shares, logs)

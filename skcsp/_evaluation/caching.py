@@ -34,15 +34,16 @@ class CachedTrials(BandTrials):
     def align(self, covariances: np.ndarray, weights: np.ndarray, *more: Any) -> Any:
         """Learn a session, or recall it."""
         key = "align", covariances[:, 0].diagonal(0, 1, 2).tobytes(), weights.tobytes()
-        return self._recall(key, super().align, covariances, weights, *more)
+        return self.recall(key, super().align, covariances, weights, *more)
 
     def logarithms(self, session: Arrays, covariances: np.ndarray, dof: Any) -> Any:  # type: ignore[override]
         """Take the logarithms at a session, or recall them."""
         powers = covariances[:, 0].diagonal(0, 1, 2).tobytes()
         key = "logarithms", powers, session["whitening"][0].tobytes()
-        return self._recall(key, super().logarithms, session, covariances, dof)
+        return self.recall(key, super().logarithms, session, covariances, dof)
 
-    def _recall(self, key: Any, step: Callable[..., Any], *arguments: Any) -> Any:
+    def recall(self, key: Any, step: Callable[..., Any], *arguments: Any) -> Any:
+        """Run a step only the first time."""
         if key not in self._results:
             self._results[key] = step(*arguments)
         return self._results[key]

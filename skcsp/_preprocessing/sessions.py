@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy.special import logsumexp
 
 from .._core.subspace import Subspace
 from .._core.validation import check_groups
@@ -163,7 +162,8 @@ def warn_of_imbalance(model: dict[str, np.ndarray], features: np.ndarray) -> Non
     def log_likelihood(shares: np.ndarray, effect: float = 1) -> float:
         centres = effect * (means - shares @ means)
         distances = ((scores[:, np.newaxis] - centres) ** 2).sum(axis=2)
-        return logsumexp(-distances / 2, axis=1, b=shares).sum()
+        joint = np.log(shares[shares > 0]) - distances[:, shares > 0] / 2
+        return np.logaddexp.reduce(joint, axis=1).sum()  # SciPy's is far slower
 
     even = np.full(n_classes, 1 / n_classes)
     mixed = max(log_likelihood(even, effect) for effect in (1, _WEAKER_EFFECT))
