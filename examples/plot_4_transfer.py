@@ -29,10 +29,12 @@ today, later = record(0), [record(0, session) for session in range(1, 5)]
 plain = make_pipeline(skcsp.CSP(m=1), LDA()).fit(today, today.y)
 aligned = make_pipeline(skcsp.Align(), skcsp.CSP(m=1), LDA()).fit(today, today.y)
 decoder = skcsp.Decoder().fit(today, today.y)
+# By default it would notice the electrodes that have changed, and tell you to adapt.
+unaware = skcsp.Decoder(repair=False).fit(today, today.y)
 
 scores = {
     "CSP": [plain.score(day, day.y) for day in later],
-    "Decoder": [decoder.score(day, day.y) for day in later],
+    "Decoder, no repair": [unaware.score(day, day.y) for day in later],
     "Align + CSP": [],
     "Decoder.adapt": [],
 }
@@ -41,7 +43,7 @@ for day in later:
     scores["Align + CSP"].append(aligned.score(day, day.y))
     scores["Decoder.adapt"].append(decoder.adapt(day).score(day, day.y))
 for name, by_day in scores.items():
-    print(f"{name:14} {np.mean(by_day):.0%}")
+    print(f"{name:18} {np.mean(by_day):.0%}")
 
 # %%
 # Another person
