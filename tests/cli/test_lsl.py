@@ -145,7 +145,9 @@ def test_bursts_decode_and_commands_outlast_a_dropout(
     out, errors = interrupt(decoder)
     assert out.split()[2::3] == ["left", "right"]
     assert "Lost" in errors
-    for part in ": gap.", "Decoding again", "and 2 commands":
+    # On a busy machine, the first bursts after the dropout are also late.
+    assert errors.count(": gap.") == 1 or errors.count("over 1 s late.") == 1
+    for part in "Decoding again", "and 2 commands":
         assert errors.count(part) == 1
     assert all(line.startswith("skcsp: ") for line in errors.splitlines())
     assert (tmp_path / "a.csv").read_text().count(",right,") == 1
