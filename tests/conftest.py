@@ -65,3 +65,10 @@ def controller():
     from .control.sessions import session  # or workers would start seconds later
 
     return skcsp.Controller().fit(session(0))
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
