@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._recordings.devices import LOOSE_LEADS
-from .._recordings.errors import quoted
+from .._recordings.errors import import_extra, quoted
 from .._recordings.formats.tables.boards import name_rows
 from .._recordings.streams import Channels
 from .clock import local_clock
@@ -125,12 +125,7 @@ class Board(Feed):
 
 
 def _import_brainflow() -> Any:
-    try:
-        import brainflow
-    except ImportError:
-        raise ImportError(
-            '--board needs BrainFlow. Install it with: pip install "skcsp[brainflow]"'
-        ) from None
+    brainflow = import_extra("brainflow", "brainflow", "--board needs BrainFlow")
     brainflow.BoardShim.disable_board_logger()
     return brainflow
 

@@ -13,6 +13,7 @@ from importlib.resources import files
 from threading import Thread
 from typing import Any
 
+from .._recordings.errors import import_extra
 from .feed import Say
 
 State = dict[str, Any]
@@ -43,12 +44,9 @@ class PageServer:
     """
 
     def __init__(self, port: int, say: Say) -> None:
-        try:
-            from aiohttp import web
-        except ImportError:
-            raise ImportError(
-                '--web needs aiohttp. Install it with: pip install "skcsp[web]"'
-            ) from None
+        import_extra("aiohttp", "web", "--web needs aiohttp")
+        from aiohttp import web
+
         try:
             listener = socket.create_server((_HOST, port))
         except OSError as error:

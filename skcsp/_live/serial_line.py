@@ -12,6 +12,7 @@ from typing import Any
 
 from .._control.controller import Controller
 from .._control.output import ControlOutput
+from .._recordings.errors import import_extra
 from .feed import Say
 
 _ALIVE, _STOP = "alive", "stop"
@@ -83,12 +84,9 @@ class _Port:
     """Writes in a thread of its own, and drops what cannot go out at once."""
 
     def __init__(self, name: str, say: Say) -> None:
-        try:
-            from serial import Serial
-        except ImportError:
-            raise ImportError(
-                '--serial needs pySerial. Install it with: pip install "skcsp[serial]"'
-            ) from None
+        import_extra("serial", "serial", "--serial needs pySerial")
+        from serial import Serial
+
         self._name, self._say, self._is_paused = name, say, False
         self._serial = Serial(None, _BAUD, write_timeout=_STALE, exclusive=True)
         self._serial.port, self._device = name, _device_at(name)

@@ -34,14 +34,14 @@ def quoted(names: Iterable[str]) -> str:
     )
 
 
-def import_extra(module: str, extra: str) -> ModuleType:
-    """Import an optional reader, or say how to install it."""
+def import_extra(module: str, extra: str, need: str = "") -> ModuleType:
+    """Import an optional package, or say what needs it and how to install it."""
     try:
         return import_module(module)
     except ImportError as error:
+        need = need or f"Reading this file needs {module}"
         raise ImportError(
-            f"Reading this file needs {module}. "
-            f'Install it with: pip install "skcsp[{extra}]"'
+            f'{need}. Install it with: pip install "skcsp[{extra}]"'
         ) from error
 
 
