@@ -41,7 +41,7 @@ def run(options: Namespace) -> int:
     if options.cued and options.false_rate:
         say("note", "Cued decisions need no threshold, so --false-rate has no effect.")
     if files:
-        return _decode_file(controller, options)
+        return _decode_file(controller, options, stream._could_spare)
     return decode_stream(controller, stream, options)
 
 
@@ -50,7 +50,7 @@ def _mode(options: Namespace) -> dict[str, Any]:
     return {name: getattr(options, name) for name in names}
 
 
-def _decode_file(controller: Controller, options: Namespace) -> int:
+def _decode_file(controller: Controller, options: Namespace, can_spare: int) -> int:
     labels = options.labels[0] if options.labels else None
     raw = read_recording(options.file, labels, **reading_keywords(options))
     asked = controller.classes = class_map(options.classes) or controller.classes
@@ -66,7 +66,6 @@ def _decode_file(controller: Controller, options: Namespace) -> int:
 
     summary = f"{len(output.commands)} commands in {output.times[-1]:.1f} s."
     if any(output.reasons):
-        can_spare = controller.stream(**_mode(options))._could_spare
         summary += f" {summarise_faults(output.reasons, can_spare)}."
     summary += describe_repairs(output)
     try:  # files first, as the reader of a pipe may have left
